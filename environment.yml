@@ -1,0 +1,11 @@
+# For conda users: conda env create -f environment.yml
+# Untried: the project's checks do not run conda. Every version comes from requirements.lock.
+name: rd-replication
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - -r requirements.lock
+      - -e .
