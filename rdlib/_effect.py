@@ -1,0 +1,103 @@
+"""From a fit to an `Estimate`: the jump, or when fuzzy the ratio of two."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rdlib._columns import Floats
+from rdlib._design import Design
+from rdlib._errors import RDError, WeakFirstStageWarning
+from rdlib._estimate import Estimate
+from rdlib._fit import Fit, Specification
+from rdlib._intervals import interval
+from rdlib._variance import standard_error
+
+WEAK_F = 10  # Staiger and Stock's (1997) rule of thumb
+
+
+@dataclass(frozen=True)
+class Effect:
+    value: float
+    # To first order, the effect's error is the error in the jump of this combination of outcome
+    # and treatment. So a fuzzy design needs no variance formulas of its own.
+    combination: Floats
+
+
+def effect_of(fit: Fit) -> Effect:
+    if not fit.cells.fuzzy:
+        return Effect(float(fit.jump[0]), np.ones(1))
+    reduced_form, first_stage = fit.jump
+    if abs(first_stage) <= 1e-10 * np.abs(fit.cells.mean[:, 1]).max():
+        raise RDError(
+            "The treatment does not jump at the cutoff within this window, so the effect is not "
+            "identified. Check the treatment column, the cutoff and the bandwidth."
+        )
+    ratio = float(reduced_form / first_stage)
+    return Effect(ratio, np.array([1, -ratio]) / first_stage)
+
+
+def stage_fields(jump: Floats, errors: Iterable[float], notes: list[str]) -> dict[str, Any]:
+    """A fuzzy design's fields of `Estimate`. A weak first stage is noted and warned of."""
+    reduced_form_error, first_stage_error = errors
+    if jump[1] ** 2 < WEAK_F * first_stage_error**2:
+        notes.append(
+            f"The first stage is weak (F = {(jump[1] / first_stage_error) ** 2:.2f}, below "
+            f"{WEAK_F}), so the interval may cover far less often than it claims. Report the "
+            "reduced form, or widen the bandwidth."
+        )
+        warnings.warn(notes[-1], WeakFirstStageWarning, stacklevel=4)
+    return {
+        "reduced_form": float(jump[0]),
+        "reduced_form_std_error": reduced_form_error,
+        "first_stage": float(jump[1]),
+        "first_stage_std_error": first_stage_error,
+    }
+
+
+def report(
+    design: Design,
+    fit: Fit,
+    specification: Specification,
+    *,
+    se: str,
+    level: float,
+    title: str,
+    notes: Iterable[str],
+    max_bias: float | None = None,
+    bound: float | tuple[float, float] | None = None,
+) -> Estimate:
+    effect = effect_of(fit)
+    error = standard_error(fit, specification, se, effect.combination)
+    notes = [*design.notes, *notes]
+    if fit.dropped:
+        notes.append(f"Dropped as constant or collinear in the window: {', '.join(fit.dropped)}.")
+    if np.isfinite(error.degrees_of_freedom):
+        notes.append(f"The t critical value has {error.degrees_of_freedom:.2f} degrees of freedom.")
+    stages = {}
+    if fit.cells.fuzzy:
+        errors = [standard_error(fit, specification, se, unit).value for unit in np.eye(2)]
+        stages = stage_fields(fit.jump, errors, notes)
+    low, high, p_value = interval(
+        effect.value, error.value, level, max_bias or 0.0, error.degrees_of_freedom
+    )
+    return Estimate(
+        estimate=effect.value,
+        std_error=error.value,
+        conf_low=low,
+        conf_high=high,
+        p_value=p_value,
+        level=level,
+        bandwidth=specification.bandwidth,
+        n_left=fit.n_left,
+        n_right=fit.n_right,
+        method=f"{title}: {specification}, {se} standard error",
+        max_bias=max_bias,
+        bound=bound,
+        notes=tuple(notes),
+        _summary=design._summary,
+        _specification=specification,
+        **stages,
+    )

@@ -1,0 +1,237 @@
+"""The one weighted least-squares core."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import Legendre
+from numpy.polynomial.legendre import legvander
+from numpy.polynomial.polynomial import polyval
+from scipy import linalg
+
+from rdlib._cells import SIDES, Cells, Side
+from rdlib._columns import Floats
+from rdlib._errors import RDError, check_choice, check_flag, check_integer, check_number, plural
+from rdlib._kernels import KERNELS
+
+_COLLINEAR = 1e-9  # share of a covariate's norm that must survive the other regressors
+_MAX_CONDITION = 1e11
+
+
+@dataclass(frozen=True)
+class Specification:
+    bandwidth: float = math.inf
+    order: int = 1
+    kernel: str = "uniform"
+    separate: bool = True
+
+    @classmethod
+    def checked(
+        cls, bandwidth: object, order: object, kernel: object, separate: object
+    ) -> "Specification":
+        return cls(
+            check_number("bandwidth", bandwidth, allow_inf=True),
+            check_integer("order", order, 0),
+            check_choice("kernel", kernel, KERNELS),
+            check_flag("separate", separate),
+        )
+
+    def __str__(self) -> str:
+        names = ("constant", "linear", "quadratic", "cubic", "quartic")
+        shape = names[self.order] if self.order < len(names) else f"order-{self.order}"
+        return f"{'local' if self.separate else 'common'} {shape} fit, {self.kernel} kernel"
+
+
+@dataclass(frozen=True)
+class _Basis:
+    """Legendre polynomials over the range of the data, which stay well conditioned.
+
+    The columns are the two sides' polynomials, or the common one and then the right's step.
+    """
+
+    order: int
+    separate: bool
+    domains: dict[Side, tuple[float, float]]
+
+    @classmethod
+    def over(cls, cells: Cells, order: int, separate: bool) -> "_Basis":
+        domains = {}
+        for side in SIDES:
+            x = cells.x[cells.side(side)] if separate else cells.x
+            domains[side] = (x[0], x[-1]) if x[-1] > x[0] else (x[0] - 1, x[0] + 1)
+        return cls(order, separate, domains)
+
+    @property
+    def size(self) -> int:
+        return 2 * self.order + 2 if self.separate else self.order + 2
+
+    def _terms(self, side: Side) -> slice:
+        start = self.order + 1 if self.separate and side == "right" else 0
+        return slice(start, start + self.order + 1)
+
+    def at(self, x: Floats, side: Side) -> Floats:
+        low, high = self.domains[side]
+        columns = np.zeros((len(x), self.size))
+        columns[:, self._terms(side)] = legvander((2 * x - low - high) / (high - low), self.order)
+        if not self.separate and side == "right":
+            columns[:, -1] = 1
+        return columns
+
+    def polynomial(self, coefficients: Floats, side: Side) -> Legendre:
+        step = coefficients[-1] if not self.separate and side == "right" else 0
+        return Legendre(coefficients[self._terms(side)], domain=self.domains[side]) + step
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A regression of each variable (outcome, treatment) on polynomials and covariates."""
+
+    cells: Cells  # the lines with positive weight
+    n_left: int  # rows in the closed window, whatever their kernel weight
+    n_right: int
+    root_weight: Floats  # square root of each line's total weight
+    q: Floats  # orthonormal basis of the weighted regressors
+    direction: Floats  # q @ direction * root_weight is each line's weight in the jump
+    jump: Floats  # treated minus untreated, for each variable
+    residuals: Floats  # of the lines' means
+    slopes: Floats | None  # on the covariates; zero for those dropped
+    dropped: tuple[str, ...]
+    _basis: _Basis
+    _coefficients: Floats
+    _centre: Floats
+
+    @property
+    def n_parameters(self) -> int:
+        return self.q.shape[1]
+
+    @cached_property
+    def loadings(self) -> Floats:
+        """The weight of a single row of each line in the jump."""
+        return self.q @ self.direction * self.root_weight / self.cells.count
+
+    @property
+    def leverage(self) -> Floats:
+        return np.einsum("ij,ij->i", self.q, self.q)
+
+    @cached_property
+    def adjusted(self) -> Cells:
+        """The lines with the covariates' fitted effect removed."""
+        return self.cells.without_covariates(self.slopes)
+
+    def polynomial(self, side: Side, variable: int = 0) -> Legendre:
+        """The fitted curve on one side, at the covariates' mean over `cells`."""
+        fitted = self._basis.polynomial(self._coefficients[:, variable], side)
+        return fitted + self._centre[variable]
+
+    def squared_residuals(self, combination: Floats) -> Floats:
+        """For each line, the sum over its rows of the squared residual."""
+        between = self.cells.count * (self.residuals @ combination) ** 2
+        return between + self.cells.within_squares(combination)
+
+
+def fit(cells: Cells, specification: Specification) -> Fit:
+    """Fit inside the window around the cutoff."""
+    bandwidth, kernel = specification.bandwidth, specification.kernel
+    if cells.donut >= bandwidth:
+        raise RDError(
+            f"The donut ({cells.donut:g}) is as wide as the bandwidth ({bandwidth:g}) or wider, "
+            "so the window is empty. Widen the bandwidth or narrow the donut."
+        )
+    window = inner = cells.within(bandwidth, bandwidth)
+    if kernel != "uniform":
+        inner = window.within(bandwidth, bandwidth, closed=False)
+    _check_support(inner, specification)
+    weight = polyval(np.abs(inner.x) / bandwidth, KERNELS[kernel])
+    return least_squares(inner, weight, specification.order, specification.separate, window)
+
+
+def _check_support(cells: Cells, specification: Specification) -> None:
+    order, separate = specification.order, specification.separate
+    distances = {side: cells.distances(side) for side in SIDES}
+    where = f"within bandwidth {specification.bandwidth:g}"
+    remedy = "Widen the bandwidth or lower the order."
+    if math.isinf(specification.bandwidth):
+        where, remedy = "in the data", "Lower the order."
+    needed = order + 1 if separate else 1
+    for side, found in distances.items():
+        if len(found) < needed:
+            scores = np.sort(cells.cutoff + (found if side == "right" else -found))
+            listed = f" ({', '.join(f'{score:g}' for score in scores[:8])})" if len(found) else ""
+            raise RDError(
+                f"The {side} side of the cutoff has {plural(len(found), 'distinct value')} with "
+                f"positive weight {where}{listed}, and a {specification} needs {needed}. {remedy}"
+            )
+    total = sum(map(len, distances.values()))
+    if total < order + 2:
+        raise RDError(
+            f"There are {total} distinct values with positive weight {where}, and a "
+            f"{specification} needs {order + 2}. {remedy}"
+        )
+
+
+def least_squares(
+    cells: Cells, kernel_weight: Floats, order: int, separate: bool, window: Cells
+) -> Fit:
+    """Fit two groups of lines, before and after `cells.split`, and compare them at x = 0."""
+    basis = _Basis.over(cells, order, separate)
+    root = np.sqrt(cells.mass * kernel_weight)
+    polynomials = np.vstack([basis.at(cells.x[cells.side(side)], side) for side in SIDES])
+    regressors = polynomials * root[:, None]
+    q, r = linalg.qr(regressors, mode="economic", check_finite=False)
+    singular_values = linalg.svdvals(r, check_finite=False)
+    if singular_values[0] > _MAX_CONDITION * singular_values[-1]:
+        raise RDError(
+            f"The scores with weight are too bunched to fit a polynomial of order {order}. "
+            "Lower the order or change the bandwidth."
+        )
+    kept: list[int] = []
+    if cells.covariates is not None:
+        centred = cells.covariates - np.average(cells.covariates, axis=0, weights=cells.mass)
+        centred[:, np.ptp(cells.covariates, axis=0) == 0] = 0
+        q, r, kept = _append_independent(q, r, centred * root[:, None])
+
+    centre = cells.mean[len(cells) // 2]  # keeps a large level out of the rounding error
+    weighted = (cells.mean - centre) * root[:, None]
+    projection = q.T @ weighted
+    coefficients = linalg.solve_triangular(r, projection, check_finite=False)
+    contrast = np.zeros(len(r))
+    zero = np.zeros(1)
+    contrast[: basis.size] = cells.sign * (basis.at(zero, "right") - basis.at(zero, "left"))[0]
+    slopes = None
+    if cells.covariates is not None:
+        slopes = np.zeros((cells.covariates.shape[1], cells.mean.shape[1]))
+        slopes[kept] = coefficients[basis.size :]
+    return Fit(
+        cells=cells,
+        n_left=window.n_rows("left"),
+        n_right=window.n_rows("right"),
+        root_weight=root,
+        q=q,
+        direction=linalg.solve_triangular(r, contrast, trans="T", check_finite=False),
+        jump=contrast @ coefficients,
+        residuals=(weighted - q @ projection) / root[:, None],
+        slopes=slopes,
+        dropped=tuple(name for i, name in enumerate(cells.covariate_names) if i not in kept),
+        _basis=basis,
+        _coefficients=coefficients[: basis.size],
+        _centre=centre,
+    )
+
+
+def _append_independent(q: Floats, r: Floats, columns: Floats) -> tuple[Floats, Floats, list[int]]:
+    """Extend a QR factorisation by the columns that earlier ones do not span."""
+    size, room = q.shape[1], columns.shape[1]
+    q, r = np.asfortranarray(np.pad(q, ((0, 0), (0, room)))), np.pad(r, (0, room))
+    kept = []
+    for index, column in enumerate(columns.T):
+        rest, along = column, np.zeros(size)
+        for _ in range(2):  # one pass of Gram-Schmidt loses orthogonality; two do not
+            step = rest @ q[:, :size]
+            rest, along = rest - q[:, :size] @ step, along + step
+        norm = np.linalg.norm(rest)
+        if norm > _COLLINEAR * np.linalg.norm(column):
+            q[:, size], r[:size, size], r[size, size] = rest / norm, along, norm
+            size += 1
+            kept.append(index)
+    return q[:, :size], r[:size, :size], kept

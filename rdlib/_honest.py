@@ -1,0 +1,113 @@
+"""Honest intervals under a bound on the second derivative."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rdlib._cells import Cells
+from rdlib._curvature import RULES, net_of_covariates, rule_of_thumb
+from rdlib._design import Design, cells_of
+from rdlib._effect import effect_of, report
+from rdlib._errors import RDError, check_choice, check_level, check_number
+from rdlib._estimate import Estimate
+from rdlib._fit import Fit, Specification, fit
+from rdlib._honest_search import CRITERIA, search_bandwidth
+from rdlib._kernels import KERNELS
+from rdlib._variance import Default, choose_method
+
+_DEFAULT_SE = Default("nn")
+
+
+def honest(
+    design: Design,
+    bound: float | Sequence[float] | str = "quartic",
+    bandwidth: float | None = None,
+    kernel: str = "triangular",
+    criterion: str = "mse",
+    se: str = _DEFAULT_SE,
+    *,
+    level: float = 0.95,
+) -> Estimate:
+    """A local linear estimate whose interval allows for the largest possible bias.
+
+    The interval is estimate ± cv(max_bias / std_error) * std_error, where cv(r) is the `level`
+    quantile of |N(r, 1)|. It covers the effect whenever the second derivative of the conditional
+    mean is at most `bound` in size on each side, be the running variable discrete or continuous
+    (Kolesár and Rothe 2018, Proposition 1).
+
+    Parameters
+    ----------
+    bound
+        A number; in a fuzzy design an (outcome, treatment) pair; or the name of a method of
+        `curvature_bound`.
+    bandwidth
+        Half-width of the window. By default, the one that minimises `criterion`.
+    kernel
+        "triangular", "uniform" or "epanechnikov".
+    criterion
+        "mse" (worst-case mean squared error), "length" (of the interval) or "one-sided" (the
+        0.8 quantile of a one-sided interval's excess length). The interval is always two-sided.
+    se
+        "nn", "hc0" or "hc1". If the design has clusters, the default gives way to "hc1".
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+    >>> result = rd.honest(lee, bound=0.1)
+    >>> round(result.conf_low, 2), round(result.conf_high, 2)
+    (2.95, 8.92)
+    """
+    cells = cells_of(design)
+    level = check_level(level)
+    check_choice("kernel", kernel, KERNELS)
+    check_choice("criterion", criterion, CRITERIA)
+    se, notes = choose_method(design, se, ("nn", "hc0", "hc1"))
+    if isinstance(bound, str):
+        net = net_of_covariates(
+            cells, check_choice("bound", bound, RULES), kernel, criterion, level
+        )
+        bounds = [rule_of_thumb(net.variable(i), bound) for i in range(1 + cells.fuzzy)]
+        notes.append(
+            f"The curvature bound is from the {bound} rule of thumb. Data cannot confirm a bound, "
+            "so see how the interval varies with it."
+        )
+    else:
+        bounds = _check_bounds(bound, cells)
+        if bandwidth is None:
+            net = net_of_covariates(cells, bounds[0], kernel, criterion, level)
+    if bandwidth is None:
+        bandwidth = search_bandwidth(net, bounds[0], kernel, criterion, level)
+        scope = ", counting the bias of the reduced form only" * cells.fuzzy
+        notes.append(f"The bandwidth minimises the {criterion} criterion{scope}.")
+    specification = Specification.checked(bandwidth, 1, kernel, True)
+    fitted = fit(cells, specification)
+    effective_bound = np.abs(effect_of(fitted).combination) @ bounds
+    return report(
+        design,
+        fitted,
+        specification,
+        se=se,
+        level=level,
+        title="Honest",
+        notes=notes,
+        max_bias=float(effective_bound * worst_case_bias(fitted)),
+        bound=(bounds[0], bounds[1]) if cells.fuzzy else bounds[0],
+    )
+
+
+def worst_case_bias(fitted: Fit) -> float:
+    """The bias from a mean of ±x^2 / 2, with opposite signs on the two sides: equation (8)."""
+    cells = fitted.cells
+    terms = fitted.loadings * cells.count * cells.x**2
+    return abs(terms[cells.split :].sum() - terms[: cells.split].sum()) / 2
+
+
+def _check_bounds(bound: object, cells: Cells) -> list[float]:
+    if not cells.fuzzy:
+        return [check_number("In a sharp design, bound", bound, allow_zero=True)]
+    if not isinstance(bound, Sequence | np.ndarray) or len(bound) != 2:
+        raise RDError(
+            f"A fuzzy design needs two bounds, as bound=(outcome, treatment); got {bound!r}."
+        )
+    return [check_number("Each bound", value, allow_zero=True) for value in bound]

@@ -1,0 +1,1 @@
+"""Running notebooks, and holding their numbers against the printed ones."""

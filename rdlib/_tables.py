@@ -1,0 +1,148 @@
+"""Tables as CSV, HTML and booktabs LaTeX. Text stays text in all three."""
+
+import html
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+Digits = int | Mapping[str, int]
+
+_DEFAULT_DIGITS = 3
+_LIMITS = ((" low", " high"), ("conf_low", "conf_high"))
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a row's end, a bracket or star would be read as its option
+    "*": "{*}",
+    "\n": " ",
+    "−": "$-$",
+    "∞": r"$\infty$",
+    "×": r"$\times$",
+}
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?|-inf")
+
+
+def escape_latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def _inert(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return value if _NUMBER.fullmatch(value) else "'" + value
+    return value
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """Six significant digits, which are the same on every machine, or all of a whole number."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, float) and math.isfinite(value):
+            return f"{value:z.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:z.6g}"
+        return _inert(value)
+
+    safe = frame.astype(object).map(cell).rename(columns=_inert)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _show(value: object, digits: int | None) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "Yes" if value else "No"
+    if isinstance(value, Integral):
+        return f"{value:,}".replace("-", "−")
+    if pd.isna(value):
+        return ""
+    if not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    text = f"{number:zg}" if digits is None else f"{number:z,.{digits}f}"
+    return text.replace("inf", "∞").replace("-", "−")
+
+
+def _layout(frame: pd.DataFrame, digits: Digits, transpose: bool) -> pd.DataFrame:
+    """Text cells, with each pair of limits joined into one interval."""
+    places = digits if isinstance(digits, Mapping) else {"": digits}
+    frame = frame.rename(columns=str)
+    shown: dict[str, list[str]] = {}
+    for name in frame.columns:
+        label, parts = name, [name]
+        for low, high in _LIMITS:
+            stem = name.removesuffix(low).removesuffix(high)
+            if stem != name and {stem + low, stem + high} <= set(frame.columns):
+                label, parts = stem or "interval", [stem + low, stem + high]
+        count = places.get(label, places.get("", _DEFAULT_DIGITS))
+        cells = [[_show(v, None if count < 0 else count) for v in frame[part]] for part in parts]
+        if len(parts) == 2:
+            cells = [[f"({a}, {b})" if a or b else "" for a, b in zip(*cells, strict=True)]]
+        shown[label] = cells[0]
+    table = pd.DataFrame(shown, index=frame.index.map(str))
+    return table.T if transpose else table
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Panels of text under one caption. A notebook shows it as HTML."""
+
+    caption: str
+    panels: dict[str, pd.DataFrame]
+
+    @classmethod
+    def of(
+        cls, panels: Mapping[str, pd.DataFrame], caption: str, digits: Digits, transpose: bool
+    ) -> "Table":
+        return cls(caption, {name: _layout(f, digits, transpose) for name, f in panels.items()})
+
+    def _rows(self, panel: pd.DataFrame) -> list[list[str]]:
+        header = [str(panel.index.name or ""), *panel.columns]
+        return [header, *(list(row) for row in panel.itertuples())]
+
+    def latex(self) -> str:
+        """A tabular for \\input; it needs the booktabs package."""
+        width = 1 + max(panel.shape[1] for panel in self.panels.values())
+        lines = [
+            f"% {' '.join(self.caption.split())}",
+            rf"\begin{{tabular}}{{l{'c' * (width - 1)}}}",
+        ]
+        for number, (title, panel) in enumerate(self.panels.items()):
+            lines.append(r"\midrule" if number else r"\toprule")
+            header, *body = (
+                " & ".join(map(escape_latex, row)) + r" \\" for row in self._rows(panel)
+            )
+            lines += [header, r"\midrule"]
+            if title:
+                lines.append(rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escape_latex(title)}}}}} \\")
+            lines += body
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{html.escape(self.caption)}</b></p>"] if self.caption else []
+        for title, panel in self.panels.items():
+            if title:
+                parts.append(f"<p><i>{html.escape(title)}</i></p>")
+            lines = []
+            for number, row in enumerate(self._rows(panel)):
+                tags = ["th"] + ["td" if number else "th"] * (len(row) - 1)
+                cells = (
+                    f"<{tag}>{html.escape(text)}</{tag}>"
+                    for tag, text in zip(tags, row, strict=True)
+                )
+                lines.append(f"<tr>{''.join(cells)}</tr>\n")
+            parts.append(
+                f"<table>\n<thead>{lines[0]}</thead><tbody>\n{''.join(lines[1:])}</tbody></table>"
+            )
+        return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
+
+    def __repr__(self) -> str:
+        blocks = [
+            f"{title}\n{panel.to_string()}".strip("\n") for title, panel in self.panels.items()
+        ]
+        return "\n\n".join([self.caption, *blocks]).strip("\n")

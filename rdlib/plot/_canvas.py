@@ -1,0 +1,35 @@
+"""What every plot shares: the style, the axes and the cutoff."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+from rdlib._design import Design
+
+DARK, ACCENT, GREY, PALE = "#1f4e79", "#b4531a", "#555555", "#dfe6ee"
+
+
+def use_style() -> None:
+    """Make rdlib's journal style the default for the figures that follow."""
+    plt.style.use(Path(__file__).with_name("journal.mplstyle"))
+
+
+def axes(ax: Axes | None) -> Axes:
+    return plt.subplots()[1] if ax is None else ax
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def position(design: Design, x: Any) -> Any:
+    """Distances from the cutoff, back on the running variable's own scale."""
+    return design._on_original_scale(design._cells.cutoff + x)
+
+
+def mark_cutoff(ax: Axes, design: Design) -> None:
+    ax.axvline(position(design, 0.0), color=GREY, linewidth=0.9, linestyle=":")
+    ax.set_xlabel(literal(design.running))

@@ -1,0 +1,53 @@
+"""Intervals side by side, and against a bandwidth or a bound."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rdlib._columns import find_column
+from rdlib._errors import RDError
+from rdlib._estimate import Estimate
+from rdlib.plot._canvas import DARK, GREY, PALE, axes, literal
+
+_AXIS_LABELS = {"bandwidth": "Bandwidth", "bound": "Bound on the second derivative"}
+
+
+def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
+    """Plot one labelled interval per estimate, from the top down, with zero marked."""
+    if not isinstance(estimates, Mapping) or not estimates:
+        raise RDError("plot.intervals needs a dictionary from labels to estimates.")
+    ax = axes(ax)
+    rows, results = np.arange(len(estimates)), list(estimates.values())
+    ax.axvline(0, color=GREY, linewidth=0.9, linestyle=":")
+    ax.hlines(rows, [r.conf_low for r in results], [r.conf_high for r in results], color=DARK)
+    ax.scatter([r.estimate for r in results], rows, s=16, color=DARK, zorder=3)
+    ax.set_yticks(rows, [literal(label) for label in estimates])
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.set_xlabel("Effect")
+    return ax
+
+
+def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the estimates and intervals of a table from `rd.sensitivity`.
+
+    `x` names the column for the horizontal axis: by default "bound" if that varies, and
+    otherwise "bandwidth". Any table with `estimate`, `conf_low` and `conf_high` will do.
+    """
+    if x is None:
+        x = "bound" if "bound" in table and table["bound"].nunique() > 1 else "bandwidth"
+    for name in (x, "estimate", "conf_low", "conf_high"):
+        find_column(table, name, "plot.sensitivity")
+    table = table.sort_values(x)
+    if table[x].dropna().duplicated().any():
+        raise RDError(f"Several rows share a value of {x}. Plot a part of the table at a time.")
+    ax = axes(ax)
+    ax.fill_between(table[x], table["conf_low"], table["conf_high"], color=PALE, linewidth=0)
+    ax.plot(table[x], table["estimate"], color=DARK, linestyle="-", label="Estimate")
+    for limit, label in (("conf_low", "Confidence limits"), ("conf_high", None)):
+        ax.plot(table[x], table[limit], color=DARK, linewidth=0.8, linestyle="--", label=label)
+    ax.axhline(0, color=GREY, linewidth=0.9, linestyle=":")
+    ax.set(xlabel=literal(_AXIS_LABELS.get(x, x)), ylabel="Effect")
+    ax.legend()
+    return ax
