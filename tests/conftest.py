@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+import rdlib as rd
+
+matplotlib.use("Agg")
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The real data, under the names that reference/rdhonest.csv uses."""
+    load = rd.datasets.load
+    return {
+        "lee08": load("lee"),
+        "headst": load("head_start"),
+        "rebp_men": load("lalive").query("period and not female"),
+        "rcp": load("retirement").assign(log_cn=lambda rows: np.log(rows["cn"])),
+        "cghs": load("oreopoulos").assign(log_earnings=lambda rows: np.log(rows["earnings"])),
+    }
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

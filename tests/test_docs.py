@@ -1,0 +1,39 @@
+"""The documentation's examples run, its links lead somewhere, and its counts are current."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rdlib as rd
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_examples_and_links(page, tmp_path, monkeypatch):
+    text, scope = page.read_text(encoding="utf-8"), {}
+    monkeypatch.chdir(tmp_path)
+    for example in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
+        exec(example, scope)
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_is_documented():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    names = [*rd.__all__, *(f"plot.{name}" for name in rd.plot.__all__)]
+    assert [name for name in names if f"rd.{name}" not in text] == []
+
+
+def test_the_readme_has_the_ledgers_counts():
+    status = pd.read_csv(ROOT / "tables/replication.csv")["status"]
+    sentence = re.search(
+        r"Of the \d+ printed[^.]+", (ROOT / "README.md").read_text(encoding="utf-8")
+    )
+    counts = [
+        status.eq(each).sum() for each in ("match", "within-noise", "explained", "not-checked")
+    ]
+    assert list(map(int, re.findall(r"\d+", sentence[0]))) == [len(status), *counts]

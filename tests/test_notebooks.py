@@ -1,0 +1,115 @@
+"""The committed notebooks: their parameters work, and their stored outputs are clean."""
+
+import ast
+import contextlib
+import io
+from functools import cache
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+
+import rdlib as rd
+from rdlib._replication.package import Package
+
+ROOT = Path(__file__).resolve().parent.parent
+NOTEBOOKS = {notebook.name: notebook for notebook in Package.around(ROOT).notebooks()}
+
+TABLE = {"bandwidths": [2.5], "orders": [1], "global_order": 2, "bounds": [0.5], "level": 0.9}
+# A value other than the default for every parameter.
+CHANGES = {
+    "oreopoulos": TABLE | {"bandwidths": [4]},
+    "lalive": TABLE,
+    "lee_elections": {"widths": [0.2, 0.3, 0.4], "bin_width": 0.1, "bound": 5.0, "level": 0.9},
+    "retirement_consumption": {
+        "spending": "food",
+        "bandwidth": 6.0,
+        "kernel": "uniform",
+        "covariates": ["education"],
+        "bounds": [0.002, 0.004],
+        "level": 0.9,
+    },
+}
+# Smaller simulations, for the runs that only ask whether a parameter matters.
+QUICK = {}
+# These name files, and have tests of their own.
+FILES = {"external_folder"}
+
+
+def cells_of(name):
+    return [
+        cell for cell in nbformat.read(NOTEBOOKS[name].path, 4).cells if cell.cell_type == "code"
+    ]
+
+
+def run(name, **parameters):
+    """Everything that the notebook shows, without the cost of a kernel or of drawing."""
+    shown, scope = [], {}
+    with contextlib.redirect_stdout(io.StringIO()) as printed, plt.rc_context():
+        for cell in cells_of(name):
+            *body, last = ast.parse(cell.source).body
+            if not isinstance(last, ast.Expr):
+                body, last = [*body, last], ast.Expr(ast.Constant(None))
+            exec(compile(ast.Module(body, []), name, "exec"), scope)
+            value = eval(ast.unparse(last), scope)
+            shown.append(value.data if hasattr(value, "_repr_markdown_") else repr(value))
+            if "parameters" in cell.metadata.get("tags", []):
+                scope |= QUICK.get(name, {}) | parameters
+            for ax in (ax for number in plt.get_fignums() for ax in plt.figure(number).axes):
+                shown += [line.get_xydata().tolist() for line in ax.lines]
+                shown += [dots.get_offsets().tolist() for dots in ax.collections]
+            plt.close("all")
+    return repr(shown) + printed.getvalue()
+
+
+default_run = cache(run)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter"),
+    [
+        (name, each)
+        for name in NOTEBOOKS
+        for each in NOTEBOOKS[name].parameters
+        if each not in FILES
+    ],
+)
+def test_each_parameter_changes_the_output(name, parameter):
+    assert run(name, **{parameter: CHANGES[name][parameter]}) != default_run(name)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_no_later_cell_overwrites_a_parameter(name):
+    def assigned(node):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif not isinstance(node, ast.FunctionDef | ast.comprehension):
+            for child in ast.iter_child_nodes(node):
+                yield from assigned(child)
+
+    later = {target for cell in cells_of(name)[1:] for target in assigned(ast.parse(cell.source))}
+    assert not later & NOTEBOOKS[name].parameters.keys()
+
+
+def test_the_runs_above_can_be_equal():
+    assert run("lalive") == default_run("lalive")
+    assert rd.Exhibits("lalive")._folder is None  # and they write nothing
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_stored_outputs_hold_figures_and_no_warnings_or_addresses(name):
+    outputs = [output for cell in cells_of(name) for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+    assert " at 0x" not in NOTEBOOKS[name].path.read_text(encoding="utf-8")
+
+
+def test_every_committed_exhibit_traces_to_a_notebook():
+    files = {
+        f"{kind}/{path.name}"
+        for kind in ("figures", "tables")
+        for path in (ROOT / kind).glob("[!.]*")
+    }
+    owed = {file for notebook in NOTEBOOKS.values() for file in notebook.exhibits}
+    assert files == owed | {"tables/replication.csv"}
