@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 from rdlib import datasets
 from rdlib._bandwidth import select_bandwidth
+from rdlib._binary_index import BinaryIndex, binary_index
 from rdlib._bme import bme
+from rdlib._collapse import collapse
 from rdlib._curvature import curvature_bound
 from rdlib._density import DensityTest, density_test
 from rdlib._design import Design
@@ -14,42 +16,57 @@ from rdlib._errors import RDError, WeakFirstStageWarning
 from rdlib._estimate import Estimate
 from rdlib._exhibits import Exhibits
 from rdlib._honest import honest
+from rdlib._lee_card import LeeCardEstimate, lee_card
 from rdlib._local_poly import local_poly
 from rdlib._lower_bound import CurvatureLowerBound, curvature_lower_bound
+from rdlib._reading.read import read_data
+from rdlib._robust import RobustEstimate, robust
+from rdlib._series import SeriesEstimate, series
 from rdlib._sweeps import balance, placebo_cutoffs, sensitivity
 from rdlib._unconfoundedness import unconfounded
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BinaryIndex",
     "CurvatureLowerBound",
     "DensityTest",
     "Design",
     "Estimate",
     "Exhibits",
+    "LeeCardEstimate",
     "RDError",
+    "RobustEstimate",
+    "SeriesEstimate",
     "WeakFirstStageWarning",
     "balance",
+    "binary_index",
     "bme",
+    "collapse",
     "curvature_bound",
     "curvature_lower_bound",
     "datasets",
     "density_test",
     "honest",
+    "lee_card",
     "local_poly",
     "placebo_cutoffs",
     "plot",
+    "read_data",
+    "robust",
     "select_bandwidth",
     "sensitivity",
+    "series",
+    "simulation",
     "unconfounded",
 ]
 
 if TYPE_CHECKING:
-    from rdlib import plot
+    from rdlib import plot, simulation
 else:
 
     def __getattr__(name: str) -> ModuleType:
-        # matplotlib is slow to load, so `rd.plot` waits until it is first used.
-        if name == "plot":
-            return importlib.import_module("rdlib.plot")
+        # These load when first used, which keeps matplotlib out of `import rdlib`.
+        if name in ("plot", "simulation"):
+            return importlib.import_module(f"rdlib.{name}")
         raise AttributeError(f"module 'rdlib' has no attribute {name!r}")

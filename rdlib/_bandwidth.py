@@ -13,6 +13,8 @@ from rdlib._errors import check_choice
 from rdlib._fit import Specification
 from rdlib._ik import adjust_for_covariates, ik_bandwidth, pilot_fit, reach
 from rdlib._kernels import KERNELS
+from rdlib._one_side import OneSide
+from rdlib._robust_bandwidth import SELECTORS, robust_bandwidths
 from rdlib._variance import standard_error
 
 
@@ -30,6 +32,7 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
         "cv": one-sided cross-validation on the half of each side nearest the cutoff (Ludwig and
         Miller 2007; Imbens and Lemieux 2008). In a fuzzy design, the smaller of the outcome's
         and the treatment's.
+        "mserd", "cerrd": the main bandwidth that `robust` would choose.
     kernel
         "triangular", "uniform" or "epanechnikov".
 
@@ -41,8 +44,13 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
     29.3873
     """
     cells = cells_of(design)
-    check_choice("method", method, ("ik", "cv"))
+    check_choice("method", method, ("ik", "cv", *SELECTORS))
     check_choice("kernel", kernel, KERNELS)
+    if method in SELECTORS:
+        se = "nn" if cells.cluster is None else "hc1"
+        return robust_bandwidths(
+            [OneSide(cells, side, kernel, se) for side in SIDES], 1, 0, method
+        )[0]
     if method == "cv":
         refuse(design, "Cross-validation", "cluster")
         cells = adjust_for_covariates(cells)

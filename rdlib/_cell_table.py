@@ -7,9 +7,15 @@ from rdlib._cells import Cells
 from rdlib._columns import Floats, as_numbers, find_column
 from rdlib._errors import RDError
 
+VERSION_COLUMN, VERSION = "cell_table_version", 1
+
 _MEANS = ("mean", "treatment_mean")
 _MOMENTS = {"variance": (0, 0), "treatment_variance": (1, 1), "covariance": (0, 1)}
 _FUZZY_COLUMNS = ("treatment_mean", "treatment_variance", "covariance")
+
+
+def is_cell_table(table: pd.DataFrame, *, versioned: bool) -> bool:
+    return {"x", "n", "mean", "variance", *[VERSION_COLUMN] * versioned} <= set(table.columns)
 
 
 def write_table(cells: Cells, scores: object) -> pd.DataFrame:
@@ -27,6 +33,8 @@ def write_table(cells: Cells, scores: object) -> pd.DataFrame:
 
 def read_table(table: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
     """The counts, means and scatter of a cell table, checked line by line."""
+    if VERSION_COLUMN in table and not table[VERSION_COLUMN].eq(VERSION).all():
+        raise RDError(f"This rdlib reads cell tables of version {VERSION} only. Upgrade it.")
     fuzzy = any(name in table.columns for name in _FUZZY_COLUMNS)
     names = ("n", "mean", "variance", *(_FUZZY_COLUMNS if fuzzy else ()))
     columns = {name: as_numbers(find_column(table, name, "the cell table")) for name in names}

@@ -73,7 +73,8 @@ class Cells:
         """The distinct distances from the cutoff on one side, nearest first."""
         x = self.x[self.side(side)]
         outwards = np.abs(x[::-1] if side == "left" else x)
-        return outwards[np.diff(outwards, prepend=-1.0) > 0]
+        rises = outwards[1:] > outwards[:-1]
+        return outwards if rises.all() else outwards[np.append(True, rises)]
 
     def n_rows(self, side: Side) -> int:
         return int(self.count[self.side(side)].sum())
@@ -89,6 +90,18 @@ class Cells:
         """The standard deviation of the running variable."""
         n, centred = self.effective_rows(), self.x - np.average(self.x, weights=self.mass)
         return float(np.sqrt(np.average(centred**2, weights=self.mass) * n / (n - 1)))
+
+    @cached_property
+    def bulk(self) -> "Cells":
+        """The lines within Tukey's far fences, widened to take in both sides of the cutoff."""
+        total = np.cumsum(self.mass)
+        first, third = self.x[
+            np.searchsorted(total, np.array([0.25, 0.75]) * total[-1] * (1 + 1e-12))
+        ]
+        width = third - first
+        edges = [max(-first + 3 * width, width), max(third + 3 * width, width)]
+        bulk = self.within(*edges)
+        return bulk if 0 < bulk.split < len(bulk) else self
 
     def slack(self, distance: Any) -> Any:
         """How far floating-point error may have moved a score at `distance` from the cutoff."""
@@ -150,24 +163,34 @@ def _rounding(size: Any, single_precision: bool) -> Any:
     return 6e-15 * size
 
 
-def _rank(score: Floats) -> tuple[Floats, Integers]:
-    """The distinct scores in order, and each row's position among them."""
+def _was_rounded_to_single(scores: Floats) -> bool:
+    """Whole numbers and halves fit a float32 too, but exactly, so they need no slack."""
+    with np.errstate(over="ignore"):
+        return bool((scores.astype(np.float32) == scores).all() and (16 * scores % 1).any())
+
+
+def _rank(score: Floats) -> tuple[Floats, Integers, Integers | slice]:
+    """The distinct scores in order; and, for the rows taken in the order given last, each one's
+    position among them."""
     probe = score[:: max(len(score) // 512, 1)]
     if len(np.unique(probe)) < 0.7 * len(probe):  # many ties: hashing beats sorting
         codes, distinct = pd.factorize(score, sort=True)
-        return distinct, codes
-    return np.unique(score, return_inverse=True)
+        return distinct, codes, slice(None)
+    order = np.argsort(score)
+    ordered = score[order]
+    rises = np.append(True, ordered[1:] > ordered[:-1])
+    if rises.all():
+        return ordered, np.arange(len(score)), order
+    return ordered[rises], np.cumsum(rises) - 1, order
 
 
 def _pool(
     codes: Integers, values: Floats, count: Floats | None, scatter: Floats | None
 ) -> tuple[Floats, Floats, Floats | None]:
     """Count, means and scatter by code. Two passes keep a large mean out of the variance."""
+    if count is None and codes[-1] == len(codes) - 1 and (codes[1:] > codes[:-1]).all():
+        return np.ones(len(codes)), values, None
     total = np.bincount(codes, count).astype(np.float64)
-    if count is None and len(total) == len(codes):
-        mean = np.empty_like(values)
-        mean[codes] = values
-        return total, mean, None
 
     def summed(terms: Floats) -> Any:
         return np.bincount(codes, terms if count is None else terms * count)
@@ -204,22 +227,24 @@ def build_cells(
     cluster: Integers | None = None,
 ) -> Cells:
     """Sort complete rows (or the lines of a cell table) and pool those that can be pooled."""
-    distinct, codes = _rank(score)
+    distinct, codes, order = _rank(score)
     # Judged by value, not dtype, so that a float32 column keeps its slack through a CSV file.
-    with np.errstate(over="ignore"):
-        single = bool((distinct.astype(np.float32) == distinct).all() and (distinct % 1).any())
+    single = _was_rounded_to_single(distinct[:: max(len(distinct) // 4096, 1)])
     x = distinct - cutoff
     noise = 1e-13 * np.median(np.abs(x[:: max(len(x) // 512, 1)]))
     x[np.abs(x) <= 100 * noise + _rounding(abs(cutoff), single)] = 0
-    fresh = np.diff(x, prepend=-np.inf) > noise + 2 * np.spacing(np.abs(distinct))
+    fresh = np.append(True, np.diff(x) > noise + 4e-16 * np.abs(distinct[1:]))
     if not fresh.all():
         distinct, x, codes = distinct[fresh], x[fresh], (np.cumsum(fresh) - 1)[codes]
 
     if weight is None and covariates is None and cluster is None:
-        count, values, scatter = _pool(codes, values, count, scatter)
+        count, scatter = (None if each is None else each[order] for each in (count, scatter))
+        count, values, scatter = _pool(codes, values[order], count, scatter)
     else:
-        order = np.argsort(codes, kind="stable")
-        distinct, x = distinct[codes[order]], x[codes[order]]
+        if isinstance(order, slice):
+            order = np.argsort(codes, kind="stable")
+            codes = codes[order]
+        distinct, x = distinct[codes], x[codes]
         count, values = np.ones(len(x)), values[order]
         weight = None if weight is None else weight[order] / weight.mean()
         covariates = None if covariates is None else covariates[order]

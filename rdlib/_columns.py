@@ -3,7 +3,8 @@
 import datetime
 import math
 import re
-from collections.abc import Hashable
+import unicodedata
+from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -22,10 +23,25 @@ _ISO_DATE = re.compile(r"\d{4}-\d{2}-\d{2}([ T].*)?")
 _DAY = pd.Timedelta(days=1)
 
 
+def column_names(names: Iterable[Hashable] | None) -> tuple[Hashable, ...]:
+    """One name or several, as a tuple."""
+    if names is None:
+        return ()
+    return (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
+
+
+def fold(name: object) -> str:
+    """A name without its letter case or stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
+
+
 def find_column(data: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     if not isinstance(name, Hashable):
         raise RDError(f"{role} must be the name of a column, not a {type(name).__name__}.")
     if name not in data.columns:
+        alike = [column for column in data.columns if fold(column) == fold(name)]
+        if len(set(alike)) == 1:
+            return find_column(data, alike[0], role)
         listed = ", ".join(repr(column) for column in data.columns[:20])
         more = ", ..." if data.shape[1] > 20 else ""
         raise RDError(
@@ -83,7 +99,10 @@ def is_categorical(column: pd.Series) -> bool:
         return True
     if column.dtype.kind in "biufmMc":
         return False
-    return pd.api.types.infer_dtype(_without_stata_codes(column), skipna=True) == "string"
+    known = _without_stata_codes(column).dropna()
+    if len(known) < column.count() and pd.to_numeric(known, errors="coerce").notna().all():
+        return False  # numbers that were read as text because of a code such as .a
+    return pd.api.types.infer_dtype(known) == "string"
 
 
 def as_regressors(column: pd.Series, *, drop_first: bool = True) -> dict[str, Floats]:
@@ -106,6 +125,8 @@ def as_regressors(column: pd.Series, *, drop_first: bool = True) -> dict[str, Fl
 
 def as_scores(column: pd.Series, cutoff: object) -> tuple[Floats, float, pd.Timestamp | None]:
     """The running variable and the cutoff as numbers, and the date they count days from."""
+    if column.dtype == object:
+        column = _without_stata_codes(column)
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind not in ("datetime64", "datetime", "date"):
         if isinstance(cutoff, datetime.date | np.datetime64) or (

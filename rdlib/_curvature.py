@@ -2,16 +2,27 @@
 
 import numpy as np
 
+from rdlib._binary import LINKS
+from rdlib._binary_index import binary_index, fit_index
 from rdlib._cells import SIDES, Cells
-from rdlib._design import Design, cells_of
+from rdlib._design import Design, cells_of, refuse
 from rdlib._errors import RDError, check_choice, plural
 from rdlib._fit import Specification, fit
 from rdlib._honest_search import search_bandwidth
+from rdlib._knots import Knots
 
-RULES = ("quartic",)
+POLYNOMIAL_RULES = {"quartic": (4, 1), "quadratic": (2, 2)}  # order, and margin of safety
+RULES = (*POLYNOMIAL_RULES, *LINKS)
 
 
-def curvature_bound(design: Design, method: str) -> float:
+def curvature_bound(
+    design: Design,
+    method: str,
+    knots: Knots = None,
+    *,
+    conservative: bool = False,
+    constrained: bool = False,
+) -> float:
     """A rule-of-thumb bound on the second derivative of the outcome's conditional mean.
 
     No bound can be learnt from data alone, so every rule rests on a further assumption.
@@ -20,7 +31,10 @@ def curvature_bound(design: Design, method: str) -> float:
     ----------
     method
         "quartic": the largest second derivative of a quartic fitted to each side (Armstrong and
-        Kolesár 2020).
+        Kolesár 2020). "quadratic": twice that of a quadratic (Imbens and Wager 2019). "logit" and
+        "probit", for a binary outcome: the bound that a fitted spline index implies.
+    knots, conservative, constrained
+        For "logit" and "probit"; see `binary_index`.
 
     Examples
     --------
@@ -30,8 +44,30 @@ def curvature_bound(design: Design, method: str) -> float:
     0.1428
     """
     cells = cells_of(design)
-    check_choice("method", method, RULES)
-    return rule_of_thumb(net_of_covariates(cells.variable(0), method), method)
+    if check_choice("method", method, RULES) in LINKS:
+        options = {"conservative": conservative, "constrained": constrained}
+        return binary_index(design, method, knots, **options).bound
+    if knots is not None or conservative or constrained:
+        raise RDError(f"knots, conservative and constrained do not apply to the {method} rule.")
+    return polynomial_rule(net_of_covariates(cells.variable(0), method), method)
+
+
+def bounds_by_rule(
+    design: Design, method: str, kernel: str, criterion: str, level: float
+) -> tuple[Cells, list[float], list[str]]:
+    """The lines net of covariates, a bound for each of outcome and treatment, and notes."""
+    cells = cells_of(design)
+    variables = range(1 + cells.fuzzy)
+    notes = [
+        f"The curvature bound is from the {method} rule of thumb. Data cannot confirm a bound, "
+        "so see how the interval varies with it."
+    ]
+    if check_choice("bound", method, RULES) in LINKS:
+        refuse(design, "A logit or probit bound", "covariates")
+        fits = [fit_index(design, variable, method) for variable in variables]
+        return cells, [f.bound for f in fits], [*notes, *(note for f in fits for note in f.notes)]
+    net = net_of_covariates(cells, method, kernel, criterion, level)
+    return net, [polynomial_rule(net.variable(variable), method) for variable in variables], notes
 
 
 def net_of_covariates(
@@ -45,23 +81,24 @@ def net_of_covariates(
     if cells.covariates is None:
         return cells
     plain = cells.variable(0).without_covariates()
-    limit = rule_of_thumb(plain, bound) if isinstance(bound, str) else bound
+    limit = polynomial_rule(plain, bound) if isinstance(bound, str) else bound
     bandwidth = search_bandwidth(plain, limit, kernel, criterion, level)
     return cells.without_covariates(fit(cells, Specification(bandwidth, kernel=kernel)).slopes)
 
 
-def rule_of_thumb(cells: Cells, method: str) -> float:
+def polynomial_rule(cells: Cells, method: str) -> float:
     """The bound for a sharp design without covariates."""
+    order, margin = POLYNOMIAL_RULES[method]
     for side in SIDES:
-        if (found := len(cells.distances(side))) < 5:
+        if (found := len(cells.distances(side))) <= order:
             raise RDError(
                 f"The {side} side of the cutoff has {plural(found, 'distinct value')}, and the "
-                "quartic rule needs 5. Give the bound as a number."
+                f"{method} rule needs {order + 1}. Give the bound as a number."
             )
-    quartic, largest = fit(cells, Specification(order=4)), 0.0
+    fitted, largest = fit(cells, Specification(order=order)), 0.0
     for side in SIDES:
-        second = quartic.polynomial(side).deriv(2)
+        second = fitted.polynomial(side).deriv(2)
         low, high = second.domain
         turning = np.clip(second.deriv().roots(), low, high)
         largest = max(largest, np.abs(second(np.array([low, high, *turning]))).max())
-    return float(largest)
+    return float(margin * largest)

@@ -30,7 +30,7 @@ def frandsen(cells: Cells, bound: float | None) -> dict[str, Any]:
             f"are {listed}. If a score between them is possible, its absence needs explaining."
         )
     if bound is None:
-        bound = _normal_reference(cells, below)
+        bound = _normal_reference(cells.bulk, below)
     counts = np.bincount(codes, cells.count)[middle - 1 : middle + 2]
     observed, total = int(counts[1]), int(counts.sum())
     lowest, highest = max(1 - bound, 0) / (3 - min(bound, 1)), (1 + bound) / (3 + bound)

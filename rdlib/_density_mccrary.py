@@ -14,7 +14,7 @@ from rdlib._fit import Fit, Specification, fit
 
 
 def default_bin_width(cells: Cells) -> float:
-    return 2 * cells.spread / math.sqrt(cells.effective_rows())
+    return 2 * cells.bulk.spread / math.sqrt(cells.effective_rows())
 
 
 def histogram(cells: Cells, width: float) -> Cells:
@@ -33,7 +33,7 @@ def mccrary(cells: Cells, bandwidth: float | None, width: float | None) -> dict[
     width = default_bin_width(cells) if width is None else width
     bins = histogram(cells, width)
     if bandwidth is None:
-        bandwidth = _rule_of_thumb(bins, width)
+        bandwidth = _rule_of_thumb(histogram(cells.bulk, width), width)
     if bandwidth <= 1.5 * width or min(map(bins.n_rows, SIDES)) < 2:
         raise RDError(
             f"McCrary's test needs two bins of width {width:g} on each side within the bandwidth "
@@ -66,7 +66,11 @@ def mccrary(cells: Cells, bandwidth: float | None, width: float | None) -> dict[
 
 
 def _rule_of_thumb(bins: Cells, width: float) -> float:
-    """The mean of the two sides' bandwidths, each from a quartic through the histogram."""
+    """The mean of the two sides' bandwidths, each from a quartic through the histogram.
+
+    A long tail inflates its side's bandwidth until the test rejects any skewed density. So the
+    histogram leaves out far outliers, and the mean is held to 1.5 times the smaller bandwidth.
+    """
     if min(map(bins.n_rows, SIDES)) < 6:
         raise RDError(
             f"McCrary's bandwidth needs 6 bins of width {width:g} on each side. "
@@ -80,7 +84,7 @@ def _rule_of_thumb(bins: Cells, width: float) -> float:
         roughness = (quartic.polynomial(side).deriv(2)(x) ** 2).sum()
         flat = math.sqrt(noise) <= 1e-12 * bins.mean.max()  # then both are rounding error
         choices.append(extent if flat else 3.348 * (noise * extent / roughness) ** (1 / 5))
-    return float(np.mean(choices))
+    return float(min(np.mean(choices), 1.5 * min(choices)))
 
 
 def _sandwich(cells: Cells, smoothed: Fit, width: float, limits: Floats) -> float:

@@ -9,7 +9,15 @@ import pandas as pd
 
 from rdlib._cell_table import read_table, write_table
 from rdlib._cells import RULES, SIDES, Cells, Side, build_cells
-from rdlib._columns import Floats, as_labels, as_numbers, as_regressors, as_scores, find_column
+from rdlib._columns import (
+    Floats,
+    as_labels,
+    as_numbers,
+    as_regressors,
+    as_scores,
+    column_names,
+    find_column,
+)
 from rdlib._errors import RDError, check_choice, check_number, plural
 
 
@@ -76,28 +84,35 @@ class Design:
         donut: float = 0,
     ) -> None:
         _check_frame(data, "data")
-        covariates = column_names(covariates)
+        # From here on each name is the column's own, whatever the caller's letter case.
+        outcome, running = (
+            find_column(data, outcome, "outcome").name,
+            find_column(data, running, "running").name,
+        )
+        treatment, weights, cluster = (
+            None if name is None else find_column(data, name, role).name
+            for role, name in (("treatment", treatment), ("weights", weights), ("cluster", cluster))
+        )
+        covariates = tuple(
+            find_column(data, name, "covariates").name for name in column_names(covariates)
+        )
         for role, name in (("outcome", outcome), ("treatment", treatment)):
-            if name is not None:
-                find_column(data, name, role)
             if name in covariates:
                 raise RDError(f"{name!r} is the {role}, so it cannot be a covariate too.")
-        score, centre, origin = as_scores(find_column(data, running, "running"), cutoff)
-        variables = [(outcome, "outcome")] + [(treatment, "treatment")] * (treatment is not None)
-        values = [as_numbers(find_column(data, name, role)) for name, role in variables]
-        in_use = {running: score} | {
-            name: v for (name, _), v in zip(variables, values, strict=True)
-        }
+        score, centre, origin = as_scores(data[running], cutoff)
+        variables = [outcome] if treatment is None else [outcome, treatment]
+        values = [as_numbers(data[name]) for name in variables]
+        in_use = {running: score} | dict(zip(variables, values, strict=True))
         regressors: dict[str, Floats] = {}
         for name in covariates:
-            block = as_regressors(find_column(data, name, "covariates"))
+            block = as_regressors(data[name])
             in_use[name] = next(iter(block.values()))
             regressors |= block
         weight = groups = None
         if weights is not None:
-            weight = in_use[weights] = _as_weights(find_column(data, weights, "weights"))
+            weight = in_use[weights] = _as_weights(data[weights])
         if cluster is not None:
-            groups = in_use[cluster] = as_labels(find_column(data, cluster, "cluster"))[0]
+            groups = in_use[cluster] = as_labels(data[cluster])[0]
 
         keep, notes = _usable_rows(in_use, weight)
         self._set(
@@ -111,7 +126,7 @@ class Design:
         )
         self._place(
             score[keep],
-            np.column_stack(values)[keep],
+            (np.column_stack(values) if len(values) > 1 else values[0][:, None])[keep],
             (centre, origin, treated, donut),
             notes,
             weight=None if weight is None else weight[keep],
@@ -198,6 +213,8 @@ class Design:
 
     def _as_score(self, cutoff: object) -> float:
         """Another cutoff, in the units of the cells."""
+        if self._origin is None and isinstance(cutoff, float) and np.isfinite(cutoff):
+            return float(cutoff)
         _, centre, date = as_scores(pd.Series([self.cutoff], name=self.running), cutoff)
         return centre if date is None else (date - self._origin) / pd.Timedelta(days=1)
 
@@ -303,13 +320,6 @@ def refuse(design: Design, what: str, *options: str) -> None:
         value = getattr(design, option)
         if value not in (None, ()) and not (option == "donut" and value == 0):
             raise RDError(f"{what} cannot honour {option}=. Use a Design without it.")
-
-
-def column_names(names: Iterable[Hashable] | None) -> tuple[Hashable, ...]:
-    """One name or several, as a tuple."""
-    if names is None:
-        return ()
-    return (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
 
 
 def _check_frame(frame: object, name: str) -> None:

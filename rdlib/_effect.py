@@ -13,7 +13,7 @@ from rdlib._errors import RDError, WeakFirstStageWarning
 from rdlib._estimate import Estimate
 from rdlib._fit import Fit, Specification
 from rdlib._intervals import interval
-from rdlib._variance import standard_error
+from rdlib._variance import cluster_notes, standard_error
 
 WEAK_F = 10  # Staiger and Stock's (1997) rule of thumb
 
@@ -27,10 +27,15 @@ class Effect:
 
 
 def effect_of(fit: Fit) -> Effect:
-    if not fit.cells.fuzzy:
-        return Effect(float(fit.jump[0]), np.ones(1))
-    reduced_form, first_stage = fit.jump
-    if abs(first_stage) <= 1e-10 * np.abs(fit.cells.mean[:, 1]).max():
+    return effect_of_jump(fit.jump, np.abs(fit.cells.mean[:, -1]).max())
+
+
+def effect_of_jump(jump: Floats, size: float) -> Effect:
+    """`size` is that of the treatment, against which a first stage counts as rounding error."""
+    if len(jump) == 1:
+        return Effect(float(jump[0]), np.ones(1))
+    reduced_form, first_stage = jump
+    if abs(first_stage) <= 1e-10 * size:
         raise RDError(
             "The treatment does not jump at the cutoff within this window, so the effect is not "
             "identified. Check the treatment column, the cutoff and the bandwidth."
@@ -39,7 +44,9 @@ def effect_of(fit: Fit) -> Effect:
     return Effect(ratio, np.array([1, -ratio]) / first_stage)
 
 
-def stage_fields(jump: Floats, errors: Iterable[float], notes: list[str]) -> dict[str, Any]:
+def stage_fields(
+    jump: Floats, errors: Iterable[float], notes: list[str], *, warn: bool = True
+) -> dict[str, Any]:
     """A fuzzy design's fields of `Estimate`. A weak first stage is noted and warned of."""
     reduced_form_error, first_stage_error = errors
     if jump[1] ** 2 < WEAK_F * first_stage_error**2:
@@ -48,13 +55,19 @@ def stage_fields(jump: Floats, errors: Iterable[float], notes: list[str]) -> dic
             f"{WEAK_F}), so the interval may cover far less often than it claims. Report the "
             "reduced form, or widen the bandwidth."
         )
-        warnings.warn(notes[-1], WeakFirstStageWarning, stacklevel=4)
+        if warn:
+            warnings.warn(notes[-1], WeakFirstStageWarning, stacklevel=4)
     return {
         "reduced_form": float(jump[0]),
         "reduced_form_std_error": reduced_form_error,
         "first_stage": float(jump[1]),
         "first_stage_std_error": first_stage_error,
     }
+
+
+def dropped_note(fit: Fit) -> list[str]:
+    names = ", ".join(fit.dropped)
+    return [f"Dropped as constant or collinear in the window: {names}."] if names else []
 
 
 def report(
@@ -71,9 +84,7 @@ def report(
 ) -> Estimate:
     effect = effect_of(fit)
     error = standard_error(fit, specification, se, effect.combination)
-    notes = [*design.notes, *notes]
-    if fit.dropped:
-        notes.append(f"Dropped as constant or collinear in the window: {', '.join(fit.dropped)}.")
+    notes = [*design.notes, *notes, *dropped_note(fit), *cluster_notes(fit)]
     if np.isfinite(error.degrees_of_freedom):
         notes.append(f"The t critical value has {error.degrees_of_freedom:.2f} degrees of freedom.")
     stages = {}

@@ -1,9 +1,12 @@
 """The error and the warning that rdlib raises, and checks on plain arguments."""
 
+import datetime
 import difflib
 import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
+
+import numpy as np
 
 
 class RDError(ValueError):
@@ -38,6 +41,8 @@ def check_number(
     name: str, value: object, *, allow_zero: bool = False, allow_inf: bool = False
 ) -> float:
     """`value` as a float, if it is a positive number."""
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        raise RDError(f"Give {name} as a plain number of days, not {value!r}.")
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (number > 0 or (allow_zero and number == 0)) or (math.isinf(number) and not allow_inf):
         kind = ("" if allow_inf else "finite ") + ("non-negative" if allow_zero else "positive")

@@ -73,13 +73,17 @@ class Exhibits:
             Except in the CSV, columns "X low" and "X high" are shown as one interval, X.
         digits
             Decimal places, or a dictionary of them by column in which "" sets the default and -1
-            means as many as needed. The CSV always has six significant digits.
+            means four significant digits. The CSV always has six significant digits.
         transpose
             Whether to print the rows as columns, as regression tables do.
         """
         panels = {"": table} if isinstance(table, pd.DataFrame) else dict(table)
         shown = Table.of(panels, caption, digits, transpose)
-        stacked = pd.concat([frame.astype(object) for frame in panels.values()])
+        stacked = pd.concat(
+            {title: frame.astype(object) for title, frame in panels.items()}, names=["panel"]
+        )
+        if isinstance(table, pd.DataFrame):
+            stacked = stacked.droplevel(0)
         flat = stacked.reset_index(names=[label or "row" for label in stacked.index.names])
         for suffix, text in (("csv", as_csv(flat)), ("tex", shown.latex())):
             if path := self._path("tables", name, suffix):

@@ -7,16 +7,17 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import Legendre
 from numpy.polynomial.legendre import legvander
-from numpy.polynomial.polynomial import polyval
 from scipy import linalg
 
 from rdlib._cells import SIDES, Cells, Side
 from rdlib._columns import Floats
 from rdlib._errors import RDError, check_choice, check_flag, check_integer, check_number, plural
-from rdlib._kernels import KERNELS
+from rdlib._kernels import KERNELS, kernel_weights
 
 _COLLINEAR = 1e-9  # share of a covariate's norm that must survive the other regressors
+_BLOCK = 1 << 15
 _MAX_CONDITION = 1e11
+_WELL_CONDITIONED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,14 @@ class _Basis:
         start = self.order + 1 if self.separate and side == "right" else 0
         return slice(start, start + self.order + 1)
 
-    def at(self, x: Floats, side: Side) -> Floats:
+    def at(self, x: Floats, side: Side, out: Floats | None = None) -> Floats:
+        """The columns at `x`, written into `out` if that is given, which must hold zeros."""
         low, high = self.domains[side]
-        columns = np.zeros((len(x), self.size))
-        columns[:, self._terms(side)] = legvander((2 * x - low - high) / (high - low), self.order)
+        columns = np.zeros((len(x), self.size)) if out is None else out
+        for start in range(0, len(x), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            mapped = (2 * x[block] - low - high) / (high - low)
+            columns[block, self._terms(side)] = legvander(mapped, self.order)
         if not self.separate and side == "right":
             columns[:, -1] = 1
         return columns
@@ -100,6 +105,7 @@ class Fit:
     _basis: _Basis
     _coefficients: Floats
     _centre: Floats
+    _triangle: Floats
 
     @property
     def n_parameters(self) -> int:
@@ -124,6 +130,12 @@ class Fit:
         fitted = self._basis.polynomial(self._coefficients[:, variable], side)
         return fitted + self._centre[variable]
 
+    def direction_to_limit(self, side: Side) -> Floats:
+        """As `direction`, for one side's fitted value at the cutoff instead of the jump."""
+        contrast = np.zeros(len(self._triangle))
+        contrast[: self._basis.size] = self._basis.at(np.zeros(1), side)[0]
+        return linalg.solve_triangular(self._triangle, contrast, trans="T", check_finite=False)
+
     def squared_residuals(self, combination: Floats) -> Floats:
         """For each line, the sum over its rows of the squared residual."""
         between = self.cells.count * (self.residuals @ combination) ** 2
@@ -133,17 +145,21 @@ class Fit:
 def fit(cells: Cells, specification: Specification) -> Fit:
     """Fit inside the window around the cutoff."""
     bandwidth, kernel = specification.bandwidth, specification.kernel
+    check_donut(cells, bandwidth)
+    window = inner = cells.within(bandwidth, bandwidth)
+    if kernel != "uniform":
+        inner = window.within(bandwidth, bandwidth, closed=False)
+    _check_support(inner, specification)
+    weight = kernel_weights(inner.x, bandwidth, kernel)
+    return least_squares(inner, weight, specification.order, specification.separate, window)
+
+
+def check_donut(cells: Cells, bandwidth: float) -> None:
     if cells.donut >= bandwidth:
         raise RDError(
             f"The donut ({cells.donut:g}) is as wide as the bandwidth ({bandwidth:g}) or wider, "
             "so the window is empty. Widen the bandwidth or narrow the donut."
         )
-    window = inner = cells.within(bandwidth, bandwidth)
-    if kernel != "uniform":
-        inner = window.within(bandwidth, bandwidth, closed=False)
-    _check_support(inner, specification)
-    weight = polyval(np.abs(inner.x) / bandwidth, KERNELS[kernel])
-    return least_squares(inner, weight, specification.order, specification.separate, window)
 
 
 def _check_support(cells: Cells, specification: Specification) -> None:
@@ -176,15 +192,16 @@ def least_squares(
     """Fit two groups of lines, before and after `cells.split`, and compare them at x = 0."""
     basis = _Basis.over(cells, order, separate)
     root = np.sqrt(cells.mass * kernel_weight)
-    polynomials = np.vstack([basis.at(cells.x[cells.side(side)], side) for side in SIDES])
-    regressors = polynomials * root[:, None]
-    q, r = linalg.qr(regressors, mode="economic", check_finite=False)
-    singular_values = linalg.svdvals(r, check_finite=False)
-    if singular_values[0] > _MAX_CONDITION * singular_values[-1]:
-        raise RDError(
-            f"The scores with weight are too bunched to fit a polynomial of order {order}. "
-            "Lower the order or change the bandwidth."
-        )
+    # One array serves as regressors, weighted regressors and Q, since it may be very long.
+    polynomials = np.zeros((len(cells), basis.size), order="F")
+    for side in SIDES:
+        basis.at(cells.x[cells.side(side)], side, out=polynomials[cells.side(side)])
+    polynomials *= root[:, None]
+    remedy = (
+        f"The scores in use run from {cells.score.min():g} to {cells.score.max():g}: drop any "
+        "that are outliers or codes, or fit a lower order in a narrower window."
+    )
+    q, r = _factor(polynomials, f"A polynomial of order {order}", remedy)
     kept: list[int] = []
     if cells.covariates is not None:
         centred = cells.covariates - np.average(cells.covariates, axis=0, weights=cells.mass)
@@ -194,6 +211,8 @@ def least_squares(
     centre = cells.mean[len(cells) // 2]  # keeps a large level out of the rounding error
     weighted = (cells.mean - centre) * root[:, None]
     projection = q.T @ weighted
+    weighted -= q @ projection
+    weighted /= root[:, None]
     coefficients = linalg.solve_triangular(r, projection, check_finite=False)
     contrast = np.zeros(len(r))
     zero = np.zeros(1)
@@ -210,13 +229,33 @@ def least_squares(
         q=q,
         direction=linalg.solve_triangular(r, contrast, trans="T", check_finite=False),
         jump=contrast @ coefficients,
-        residuals=(weighted - q @ projection) / root[:, None],
+        residuals=weighted,
         slopes=slopes,
         dropped=tuple(name for i, name in enumerate(cells.covariate_names) if i not in kept),
         _basis=basis,
         _coefficients=coefficients[: basis.size],
         _centre=centre,
+        _triangle=r,
     )
+
+
+def _factor(weighted: Floats, what: str, remedy: str) -> tuple[Floats, Floats]:
+    q, r = linalg.qr(weighted, mode="economic", overwrite_a=True, check_finite=False)
+    singular_values = linalg.svdvals(r, check_finite=False)
+    if len(r) < r.shape[1] or singular_values[0] >= _MAX_CONDITION * singular_values[-1]:
+        raise RDError(f"{what} cannot be fitted: the data are too few or too bunched. {remedy}")
+    return q, r
+
+
+def solver(regressors: Floats, mass: Floats, what: str, remedy: str) -> Floats:
+    """The matrix that takes the lines' means to their weighted least-squares coefficients."""
+    weighted = regressors.T * mass
+    values, vectors = np.linalg.eigh(weighted @ regressors)
+    if values[0] > _WELL_CONDITIONED * values[-1]:  # the normal equations are faster, and safe here
+        return vectors / values @ vectors.T @ weighted
+    root = np.sqrt(mass)
+    q, r = _factor(regressors * root[:, None], what, remedy)
+    return linalg.solve_triangular(r, np.eye(len(r)), check_finite=False) @ q.T * root
 
 
 def _append_independent(q: Floats, r: Floats, columns: Floats) -> tuple[Floats, Floats, list[int]]:

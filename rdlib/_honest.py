@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdlib._cells import Cells
-from rdlib._curvature import RULES, net_of_covariates, rule_of_thumb
+from rdlib._curvature import bounds_by_rule, net_of_covariates
 from rdlib._design import Design, cells_of
 from rdlib._effect import effect_of, report
 from rdlib._errors import RDError, check_choice, check_level, check_number
@@ -13,7 +13,7 @@ from rdlib._estimate import Estimate
 from rdlib._fit import Fit, Specification, fit
 from rdlib._honest_search import CRITERIA, search_bandwidth
 from rdlib._kernels import KERNELS
-from rdlib._variance import Default, choose_method
+from rdlib._variance import Default, choose_method, standard_error
 
 _DEFAULT_SE = Default("nn")
 
@@ -48,7 +48,8 @@ def honest(
         "mse" (worst-case mean squared error), "length" (of the interval) or "one-sided" (the
         0.8 quantile of a one-sided interval's excess length). The interval is always two-sided.
     se
-        "nn", "hc0" or "hc1". If the design has clusters, the default gives way to "hc1".
+        "nn", "hc0" or "hc1". If the design has clusters, the default gives way to "hc1". With
+        unequal weights it does so when that is larger.
 
     Examples
     --------
@@ -62,16 +63,11 @@ def honest(
     level = check_level(level)
     check_choice("kernel", kernel, KERNELS)
     check_choice("criterion", criterion, CRITERIA)
+    by_default = isinstance(se, Default)
     se, notes = choose_method(design, se, ("nn", "hc0", "hc1"))
     if isinstance(bound, str):
-        net = net_of_covariates(
-            cells, check_choice("bound", bound, RULES), kernel, criterion, level
-        )
-        bounds = [rule_of_thumb(net.variable(i), bound) for i in range(1 + cells.fuzzy)]
-        notes.append(
-            f"The curvature bound is from the {bound} rule of thumb. Data cannot confirm a bound, "
-            "so see how the interval varies with it."
-        )
+        net, bounds, remarks = bounds_by_rule(design, bound, kernel, criterion, level)
+        notes += remarks
     else:
         bounds = _check_bounds(bound, cells)
         if bandwidth is None:
@@ -82,7 +78,17 @@ def honest(
         notes.append(f"The bandwidth minimises the {criterion} criterion{scope}.")
     specification = Specification.checked(bandwidth, 1, kernel, True)
     fitted = fit(cells, specification)
-    effective_bound = np.abs(effect_of(fitted).combination) @ bounds
+    combination = effect_of(fitted).combination
+    if by_default and se == "nn" and cells.weight is not None and np.ptp(cells.weight) > 0:
+        errors = [
+            standard_error(fitted, specification, each, combination).value for each in ("nn", "hc1")
+        ]
+        if errors[1] > errors[0]:
+            se = "hc1"
+            notes.append(
+                "Unequal weights can make the nn error too small, so the larger hc1 is used."
+            )
+    effective_bound = np.abs(combination) @ bounds
     return report(
         design,
         fitted,

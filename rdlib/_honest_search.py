@@ -16,6 +16,7 @@ from rdlib._kernels import KERNELS
 
 CRITERIA = ("mse", "length", "one-sided")
 _EXCESS_LENGTH_QUANTILE = 0.8
+_BLOCK = 1 << 14
 
 Objective: TypeAlias = Callable[[Floats], Floats]
 
@@ -37,22 +38,28 @@ class _OneSide:
 
     def __init__(self, cells: Cells, side: Side, kernel: str, unit: float) -> None:
         step = -1 if side == "left" else 1
-        self.lines = np.arange(len(cells))[cells.side(side)][::step]
-        self.distance = np.abs(cells.x[self.lines]) / unit
+        self.own = lambda array: array[cells.side(side)][::step]
+        self.distance = np.abs(self.own(cells.x)) / unit
         self.nearest = self.distance[0]
         self.kernel = np.array(KERNELS[kernel], dtype=np.float64)
-        degree = len(self.kernel) - 1
-        self.powers = np.vander(
-            self.distance - self.nearest, max(4 + degree, 3 + 2 * degree), True
-        ).T
-        self.mass = cells.mass[self.lines]
-        self.sums = _running(self.powers * self.mass)
-        self.squared_sums = self.sums
+        degree, self.mass = len(self.kernel) - 1, self.own(cells.mass)
+        self.sums = self.squared_sums = self._power_sums(self.mass, max(4 + degree, 3 + 2 * degree))
         if cells.weight is not None:
-            self.squared_sums = _running(self.powers * self.mass**2)
+            self.squared_sums = self._power_sums(self.mass**2, len(self.sums))
         if cells.fuzzy:
-            values = (cells.mean[self.lines] - cells.mean[cells.split]).T * self.mass
-            self.value_sums = _running(self.powers[: degree + 2] * values[:, None])
+            values = (self.own(cells.mean) - cells.mean[cells.split]).T * self.mass
+            self.value_sums = np.array([self._power_sums(each, degree + 2) for each in values])
+
+    def _power_sums(self, values: Floats, count: int) -> Floats:
+        sums, term, beyond = (
+            np.zeros((count, len(values) + 1)),
+            values.copy(),
+            self.distance - self.nearest,
+        )
+        for row in sums:
+            np.cumsum(term, out=row[1:])
+            term *= beyond
+        return sums
 
     def limits(self, weight: Floats, inside: Integers) -> Floats:
         """The intercepts of outcome and treatment, up to a constant that both sides share."""
@@ -93,8 +100,8 @@ class _Risk:
 
     def __init__(self, cells: Cells, kernel: str) -> None:
         self.cells, self.unit = cells, float(np.abs(cells.x[[0, -1]]).max())
-        self.sides = [_OneSide(cells, side, kernel, self.unit) for side in SIDES]
         self.moments = _pilot_moments(pilot_fit(cells))
+        self.sides = [_OneSide(cells, side, kernel, self.unit) for side in SIDES]
         self.largest_cluster = 1 if cells.cluster is None else np.bincount(cells.cluster).max()
         if cells.cluster is not None and self.largest_cluster > 1:
             self._prepare_pairs(cells.cluster, len(KERNELS[kernel]) + 1)
@@ -103,8 +110,9 @@ class _Risk:
         """Each row's terms, and their sums over the rows of its cluster nearer the cutoff."""
         own = np.zeros((2 * terms, len(cluster)))
         for index, side in enumerate(self.sides):
-            signed = side.powers[:terms] * side.mass * (2 * index - 1)
-            own[index * terms : (index + 1) * terms, side.lines] = signed
+            powers = np.vander(side.distance - side.nearest, terms, increasing=True).T
+            lines = side.own(np.arange(len(cluster)))
+            own[index * terms : (index + 1) * terms, lines] = powers * side.mass * (2 * index - 1)
         outwards = np.argsort(np.abs(self.cells.x), kind="stable")
         self.own, cluster = own[:, outwards], cluster[outwards]
         grouped = np.argsort(cluster, kind="stable")
@@ -151,35 +159,40 @@ def _pilot_moments(pilot: Fit) -> Floats:
     return moments
 
 
+def criterion_value(criterion: str, deviation: Floats, bias: Floats, level: float) -> Floats:
+    if criterion == "mse":
+        return bias**2 + deviation**2
+    if criterion == "length":
+        return half_length(deviation, bias, level)
+    return 2 * bias + deviation * (special.ndtri(level) + special.ndtri(_EXCESS_LENGTH_QUANTILE))
+
+
 def search_bandwidth(
     cells: Cells, bound: float, kernel: str, criterion: str, level: float
 ) -> float:
     """The global minimiser of the criterion, without covariates; `bound` is the outcome's."""
-    distances = [cells.distances(side) for side in SIDES]
-    if min(map(len, distances)) < 2:
+    nearest = [cells.distances(side)[:3].tolist() for side in SIDES]
+    if min(map(len, nearest)) < 2:
         fit(cells, Specification(kernel=kernel))  # raises, naming the side
     risk = _Risk(cells, kernel)
 
     def objective(bandwidth: Floats) -> Floats:
         deviation, bias = risk.at(bandwidth)
-        bias = bound * bias
-        if criterion == "mse":
-            return bias**2 + deviation**2
-        if criterion == "length":
-            return half_length(deviation, bias, level)
-        return 2 * bias + deviation * (
-            special.ndtri(level) + special.ndtri(_EXCESS_LENGTH_QUANTILE)
-        )
+        return criterion_value(criterion, deviation, bound * bias, level)
 
-    steps = np.union1d(*distances)
+    steps = np.unique(np.abs(cells.x))
     # A score and its mirror image may differ by rounding error, but they enter together.
     steps = steps[np.diff(steps, append=np.inf) > cells.slack(steps)]
-    least = max(side[1] for side in distances)
+    least = max(side[1] for side in nearest)
     if kernel == "uniform":
         steps = steps[steps >= least]
-        return float(steps[_last_minimum(objective(steps))])
+        # Blocks keep the temporaries small; with clusters each call costs a pass over the rows.
+        blocks = np.array_split(
+            steps, 1 + len(steps) // (_BLOCK if cells.cluster is None else 20 * _BLOCK)
+        )
+        return float(steps[_last_minimum(np.concatenate(list(map(objective, blocks))))])
     # Until a third score enters, each line passes through two means whatever the bandwidth.
-    third = min((side[2] for side in distances if len(side) > 2), default=math.inf)
+    third = min((side[2] for side in nearest if len(side) > 2), default=math.inf)
     if math.isinf(third):
         return math.inf
     lowest = max(least + 1e-3 * (least - cells.donut) + 4 * cells.slack(least), third)

@@ -51,13 +51,14 @@ class _Pilots:
             edge = self.floors.max()
         share = cells.within(edge, edge).mass.sum() / cells.mass.sum()
         self.density = share / (2 * (edge - cells.donut))
-        self.third = fit(cells, Specification(order=3, separate=False))
+        cubic = fit(cells, Specification(order=3, separate=False))
+        self.third = [cubic.polynomial("left", i).deriv(3)(0) for i in range(1 + cells.fuzzy)]
 
     def curvature(self, variable: int) -> tuple[float, float]:
         """The jump in one variable's second derivative, and the variance of its estimate."""
         cells = self.cells
         variances = _side_variances(self.near, np.eye(cells.mean.shape[1])[variable])
-        third = self.third.polynomial("left", variable).deriv(3)(0)
+        third = self.third[variable]
         sizes = np.array([cells.effective_rows(side) for side in SIDES])
         if third == 0:
             edges = np.array([cells.distances(side)[-1] for side in SIDES])

@@ -24,7 +24,7 @@ def excess_critical_value(ratio: Floats, level: float) -> Floats:
             / (np.exp(-(excess**2) / 2) + np.exp(-(far**2) / 2))
         )
         excess = excess + step
-        if np.all(np.abs(step) < 1e-9):
+        if not (np.abs(step) > 1e-9).any():
             break
     return excess
 

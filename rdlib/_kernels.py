@@ -1,14 +1,25 @@
 """Kernels, as polynomials in u = |x| / bandwidth on [0, 1]. Their scale never matters."""
 
+import math
 from functools import cache
 
+import numpy as np
 from numpy.polynomial import Polynomial
+
+from rdlib._columns import Floats
 
 KERNELS: dict[str, tuple[float, ...]] = {
     "triangular": (1, -1),
     "uniform": (1,),
     "epanechnikov": (1, 0, -1),
 }
+
+
+def kernel_weights(x: Floats, bandwidth: float, kernel: str) -> Floats:
+    """For scores inside the window. Where all are equal, a single weight stands for them."""
+    if kernel == "uniform" or math.isinf(bandwidth):
+        return np.ones(1)
+    return 1 - (np.abs(x) / bandwidth) ** (len(KERNELS[kernel]) - 1)
 
 
 @cache

@@ -1,6 +1,6 @@
 """What the data say about the curvature: a lower bound, never an upper one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -59,7 +59,7 @@ def curvature_lower_bound(
             f"Groups of {group} need {3 * group} distinct values on a side, and the richer side "
             f"has {most}. Use a smaller group."
         )
-    noise = neighbour_variances(cells, np.ones(1))
+    noise = neighbour_variances(replace(cells, weight=None), np.ones(1))
     curvatures, errors = np.hstack([_triples(cells, side, group, noise) for side in SIDES])
     if not errors.all():
         raise RDError(

@@ -3,10 +3,11 @@
 import numpy as np
 
 from rdlib._cells import SIDES, Cells
-from rdlib._columns import Floats, Integers
+from rdlib._columns import Floats
 from rdlib._errors import RDError
 
 NEIGHBOURS = 3
+_BLOCK = 1 << 14
 
 
 def neighbour_variances(cells: Cells, combination: Floats) -> Floats:
@@ -17,44 +18,75 @@ def neighbour_variances(cells: Cells, combination: Floats) -> Floats:
     """
     parts = []
     for side in SIDES:
-        if cells.n_rows(side) < 2:
-            raise RDError(
-                f"The nearest-neighbour variance needs two rows with weight on the {side} side. "
-                "Widen the bandwidth."
-            )
-        parts.append(_one_side(cells.take(cells.side(side)), combination))
+        lines = cells.take(cells.side(side))
+        values = (lines.mean @ combination)[None]
+        gaps, factor = neighbour_gaps(
+            lines.x, lines.count, lines.mass, values, cells.slack(np.abs(lines.x))
+        )
+        parts.append(factor * (lines.within_squares(combination) + lines.count * gaps[0] ** 2))
     return np.concatenate(parts)
 
 
-def _one_side(cells: Cells, combination: Floats) -> Floats:
-    y = cells.mean @ combination
-    y = y - y[len(y) // 2]
-    codes = cells.score_codes
-    x = cells.x[np.diff(codes, prepend=-1) > 0]
-    totals = np.stack([np.bincount(codes, v) for v in (cells.count, cells.mass, cells.mass * y)])
-    _, mass, moment = _neighbourhood_totals(x, totals, 4 * cells.slack(np.abs(x)))[:, codes]
-    # The neighbourhood includes the row itself. Taking it out and correcting for the noise in
-    # the neighbours' mean together scale the squared gap by mass / (mass - own weight).
-    squares = cells.within_squares(combination) + cells.count * (y - moment / mass) ** 2
-    return squares * mass / (mass - cells.mass / cells.count)
+def neighbour_gaps(
+    x: Floats, count: Floats, mass: Floats, values: Floats, slack: Floats
+) -> tuple[Floats, Floats]:
+    """For one side's lines in ascending order: each variable's gap from its neighbourhood's mean
+    (variables by lines), and the factor that turns a squared gap into a variance.
+
+    The neighbourhood includes the row itself. Taking it out, and correcting for the noise in the
+    neighbours' mean, together give the factor total / (total - own weight).
+    """
+    if count.sum() < 2:
+        raise RDError(
+            "The nearest-neighbour variance needs two rows with weight on each side. "
+            "Widen the bandwidth."
+        )
+    values = values - values[:, len(x) // 2, None]
+    totals = np.vstack([mass, mass * values])
+    fresh = np.diff(x, prepend=-np.inf) > 0
+    if fresh.all():
+        totals = _with_neighbours(x, count, totals, slack)
+    else:
+        starts = np.flatnonzero(fresh)
+        rows, pooled = (np.add.reduceat(each, starts, axis=-1) for each in (count, totals))
+        totals = _with_neighbours(x[starts], rows, pooled, slack[starts])[:, np.cumsum(fresh) - 1]
+    return values - totals[1:] / totals[0], totals[0] / (totals[0] - mass / count)
 
 
-def _neighbourhood_totals(x: Floats, totals: Floats, slack: Floats) -> Floats:
-    """Add to each score's totals (rows first) those of the nearest scores, until it has enough."""
-    padded_x = np.concatenate([[-np.inf], x, [np.inf]])
-    padded = np.pad(totals, ((0, 0), (1, 1)))
-    totals = totals.astype(np.float64)
-    below: Integers = np.arange(len(x))
-    above = below + 2
-    slack = np.minimum(slack, 0.25 * np.minimum(x - padded_x[below], padded_x[above] - x))
-    for _ in range(NEIGHBOURS):
-        short = totals[0] <= NEIGHBOURS
-        if not short.any():
-            break
-        gap_below, gap_above = x - padded_x[below], padded_x[above] - x
-        reach = np.minimum(gap_below, gap_above) + slack
-        take_below = short & (gap_below <= reach) & (below > 0)
-        take_above = short & (gap_above <= reach) & (above <= len(x))
-        totals += padded[:, below] * take_below + padded[:, above] * take_above
-        below, above = below - take_below, above + take_above
+def _with_neighbours(x: Floats, count: Floats, totals: Floats, slack: Floats) -> Floats:
+    """Each distinct score's totals over its neighbourhood, in blocks that fit the cache."""
+    if count.min() > NEIGHBOURS:
+        return totals
+    result = np.empty_like(totals)
+    for start in range(0, len(x), _BLOCK):
+        margin = min(start, NEIGHBOURS)
+        wide = slice(start - margin, start + _BLOCK + NEIGHBOURS)
+        block = _add_neighbours(x[wide], count[wide], totals[:, wide].copy(), slack[wide])
+        result[:, start : start + _BLOCK] = block[:, margin : margin + _BLOCK]
+    return result
+
+
+def _add_neighbours(x: Floats, count: Floats, totals: Floats, slack: Floats) -> Floats:
+    """Add to each distinct score's totals, in place, those of the scores in its neighbourhood.
+
+    A score belongs to it if fewer than three other rows are strictly nearer. Only the three
+    scores on either hand can qualify, so shifted views do the work without any search.
+    """
+    reach, size = NEIGHBOURS, len(x)
+    padded_x = np.concatenate([[-np.inf] * reach, x, [np.inf] * reach])
+    rows = np.zeros(size + 2 * reach, dtype=np.int8)
+    rows[reach:-reach] = np.minimum(count, reach + 1)
+    padded = np.zeros((len(totals), size + 2 * reach))
+    padded[:, reach:-reach] = totals
+    views = {k: slice(reach + k, reach + k + size) for k in range(-reach, reach + 1)}
+    gaps = {k: np.abs(padded_x[view] - x) for k, view in views.items() if k}
+    slack = np.minimum(4 * slack, 0.25 * np.minimum(gaps[-1], gaps[1]))
+    for hand in (-1, 1):
+        nearer = rows[views[0]] - 1
+        for step in range(1, reach + 1):
+            limit = gaps[hand * step] - slack
+            others = range(-hand, -hand * (reach + 2 - step), -hand)
+            across = sum(rows[views[k]] * (gaps[k] < limit) for k in others)
+            totals += padded[:, views[hand * step]] * (nearer + across < reach)
+            nearer = nearer + rows[views[hand * step]]
     return totals

@@ -9,9 +9,9 @@ import pandas as pd
 
 from rdlib._bandwidth import select_bandwidth
 from rdlib._cells import SIDES, Cells, Side
-from rdlib._columns import Floats, as_regressors, find_column
-from rdlib._design import Design, cells_of, column_names
-from rdlib._errors import OptionError, RDError
+from rdlib._columns import Floats, as_regressors, column_names, find_column
+from rdlib._design import Design, cells_of
+from rdlib._errors import OptionError, RDError, check_choice
 from rdlib._estimate import TIDY_COLUMNS, Estimate
 from rdlib._honest import honest
 from rdlib._local_poly import local_poly
@@ -26,7 +26,7 @@ def balance(
     design: Design,
     columns: Iterable[Hashable],
     *,
-    estimator: Estimator = local_poly,
+    estimator: Estimator | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate the jump in variables that treatment cannot have changed.
@@ -37,8 +37,8 @@ def balance(
     Parameters
     ----------
     estimator, **options
-        The estimator and its arguments. One that needs a bandwidth and is given none gets each
-        column's own IK bandwidth.
+        The estimator and its arguments: by default `honest` if a bound is given, and otherwise
+        `local_poly`. One that needs a bandwidth and is given none gets each column's IK bandwidth.
 
     Returns
     -------
@@ -69,7 +69,7 @@ def placebo_cutoffs(
     design: Design,
     cutoffs: Iterable[Any] | None = None,
     *,
-    estimator: Estimator = local_poly,
+    estimator: Estimator | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate the outcome's jump at cutoffs where there should be none.
@@ -128,8 +128,9 @@ def sensitivity(
     [5.6, 3.0]
     """
     cells_of(design)
-    if estimator is None:
-        estimator = honest if bounds is not None or "bound" in options else local_poly
+    for name, values in (("bound", bounds), ("bandwidth", bandwidths)):
+        if values is not None and name in options:
+            raise RDError(f"Give {name}= or {name}s=, not both.")
     if bandwidths is None and bounds is None:
         chosen = _estimate(design, estimator, options).bandwidth
         bandwidths = dict.fromkeys(multiple * chosen for multiple in _MULTIPLES)
@@ -142,8 +143,15 @@ def sensitivity(
     return table[[*TIDY_COLUMNS, "problem"]]
 
 
-def _estimate(design: Design, estimator: Estimator, options: Row) -> Estimate:
+def _estimate(design: Design, estimator: Estimator | None, options: Row) -> Estimate:
+    if estimator is None:
+        estimator = honest if "bound" in options else local_poly
+    if not callable(estimator):
+        raise OptionError(f"estimator must be a function such as rd.honest, not {estimator!r}.")
     parameters = inspect.signature(estimator).parameters
+    if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
+        for name in options:
+            check_choice("An option of this estimator", name, list(parameters)[1:])
     required = (
         "bandwidth" in parameters and parameters["bandwidth"].default is inspect.Parameter.empty
     )

@@ -14,6 +14,18 @@ Digits = int | Mapping[str, int]
 
 _DEFAULT_DIGITS = 3
 _LIMITS = ((" low", " high"), ("conf_low", "conf_high"))
+_HEADINGS = {  # for the columns of Estimate.tidy
+    "estimate": "Estimate",
+    "std_error": "Std. error",
+    "interval": "Interval",
+    "p_value": "p-value",
+    "bandwidth": "Bandwidth",
+    "bound": "K",
+    "treatment_bound": "K, treatment",
+    "n_obs": "Rows",
+    "first_stage": "First stage",
+    "first_stage_std_error": "Its std. error",
+}
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -64,8 +76,12 @@ def _show(value: object, digits: int | None) -> str:
     if not isinstance(value, Real):
         return str(value)
     number = float(value)
-    text = f"{number:zg}" if digits is None else f"{number:z,.{digits}f}"
+    text = _general(number) if digits is None else f"{number:z,.{digits}f}"
     return text.replace("inf", "∞").replace("-", "−")
+
+
+def _general(number: float) -> str:
+    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else f"{number:z.4g}"
 
 
 def _layout(frame: pd.DataFrame, digits: Digits, transpose: bool) -> pd.DataFrame:
@@ -83,7 +99,7 @@ def _layout(frame: pd.DataFrame, digits: Digits, transpose: bool) -> pd.DataFram
         cells = [[_show(v, None if count < 0 else count) for v in frame[part]] for part in parts]
         if len(parts) == 2:
             cells = [[f"({a}, {b})" if a or b else "" for a, b in zip(*cells, strict=True)]]
-        shown[label] = cells[0]
+        shown[_HEADINGS.get(label, label)] = cells[0]
     table = pd.DataFrame(shown, index=frame.index.map(str))
     return table.T if transpose else table
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.polynomial import polyval
 
 from rdlib._cells import Cells
-from rdlib._design import Design, cells_of, column_names
+from rdlib._columns import column_names
+from rdlib._design import Design, cells_of
 from rdlib._errors import RDError, check_level
 from rdlib._fit import Specification, least_squares
 from rdlib._intervals import interval
-from rdlib._kernels import KERNELS
+from rdlib._kernels import kernel_weights
 from rdlib._variance import standard_error
 
 _COLUMNS = ["estimate", "std_error", "conf_low", "conf_high", "p_value", "n_treated", "n_untreated"]
@@ -70,7 +70,7 @@ def _compare(
     # The core compares two groups of lines; here they are the untreated and the treated.
     groups = window.variable(0).take(np.argsort(treated, kind="stable"))
     groups = replace(groups, split=int((~treated).sum()), treated=">=")
-    weight = polyval(np.abs(groups.x) / bandwidth, KERNELS[kernel])
+    weight = kernel_weights(groups.x, bandwidth, kernel)
     fitted = least_squares(groups, weight, 1, True, groups)
     error = standard_error(fitted, specification, "hc1", np.ones(1)).value
     estimate = float(fitted.jump[0])

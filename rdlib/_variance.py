@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdlib._cells import SIDES
-from rdlib._columns import Floats, Integers
+from rdlib._cells import SIDES, Cells
+from rdlib._columns import Floats
 from rdlib._design import Design, refuse
 from rdlib._errors import RDError, check_choice
 from rdlib._fit import Fit, Specification
@@ -14,6 +14,9 @@ from rdlib._kernels import boundary_constants
 from rdlib._neighbours import neighbour_variances
 
 METHODS = ("hc0", "hc1", "nn", "plugin", "crv", "crv2", "crv-bm")
+
+_FEW_CLUSTERS = 20
+_LEAST_SHARE = 0.1
 
 CRV_NOTE = (
     "Kolesár and Rothe (2018) advise against clustering by the running variable: it does not "
@@ -23,7 +26,7 @@ CRV_NOTE = (
 
 
 class Default(str):
-    """A default `se`, which unlike the same text passed by the caller gives way to clusters."""
+    """A default value, which unlike the same text from the caller gives way to other options."""
 
 
 @dataclass(frozen=True)
@@ -75,22 +78,49 @@ def standard_error(
     if groups is None:
         variance = fit.loadings**2 @ fit.squared_residuals(combination)
         return StandardError(math.sqrt(variance * (n / (n - k) if method == "hc1" else 1)))
-    if method != "crv":
-        _check_clusters(fit, groups)
+    check_clusters(cells)
     scores = np.bincount(groups, fit.loadings * cells.count * (fit.residuals @ combination))
     n_groups = np.count_nonzero(np.bincount(groups))
     factor = 1 if method == "hc0" else n_groups / (n_groups - 1) * (n - 1) / (n - k)
     return StandardError(math.sqrt(factor * (scores @ scores)))
 
 
-def _check_clusters(fit: Fit, groups: Integers) -> None:
+def check_clusters(cells: Cells) -> None:
     # Residuals sum to zero on each side, so a lone cluster would hide that side's noise.
     for side in SIDES:
-        if np.ptp(groups[fit.cells.side(side)]) == 0:
+        if cells.cluster is not None and np.ptp(cells.cluster[cells.side(side)]) == 0:
             raise RDError(
                 f"All rows with weight on the {side} side are in one cluster, so a clustered "
                 "standard error cannot be estimated. Widen the bandwidth or use finer clusters."
             )
+
+
+def cluster_notes(fit: Fit) -> list[str]:
+    """Cautions about the design's clusters. Those that leave almost no residual are refused."""
+    cells, groups = fit.cells, fit.cells.cluster
+    if groups is None:
+        return []
+    # The fit absorbs part of each cluster's total error. Were the errors independent and of equal
+    # variance, a clustered variance would on average be this share of the truth.
+    loading = fit.q @ fit.direction
+    absorbed = sum((np.bincount(groups, column * loading) ** 2).sum() for column in fit.q.T)
+    share, count = 1 - absorbed / (loading @ loading), len(np.unique(groups))
+    if share < _LEAST_SHARE:
+        raise RDError(
+            f"The polynomial all but passes through the means of the window's {count} clusters, so "
+            "a clustered standard error would be near zero. If the clusters are the scores "
+            "themselves, drop cluster= and use rd.honest; otherwise widen the bandwidth."
+        )
+    notes = []
+    pairs = len(np.unique(groups * (cells.score_codes[-1] + 1) + cells.score_codes))
+    if pairs == count == cells.score_codes[-1] + 1 < len(cells):
+        notes.append(CRV_NOTE)
+    if count < _FEW_CLUSTERS or share < 0.8:
+        notes.append(
+            f"The window holds {count} clusters, and the estimate rests on few enough of them "
+            "that its standard error is likely to be too small."
+        )
+    return notes
 
 
 def _plug_in(fit: Fit, specification: Specification, combination: Floats) -> float:

@@ -62,6 +62,10 @@ def test_sensitivity_over_bandwidths_and_bounds(data):
     assert grid["conf_low"].iloc[3] == rd.honest(design, 2, 0.5, level=0.9).conf_low
     with pytest.raises(rd.RDError, match="kernel must be one of"):
         rd.sensitivity(design, bandwidths=[0.5], kernel="gaussian")
+    with pytest.raises(rd.RDError, match="Did you mean 'bandwidth'"):
+        rd.balance(design, "z", bandwith=1)
+    with pytest.raises(rd.RDError, match="not both"):
+        rd.sensitivity(design, bandwidths=[0.5], bandwidth=1)
 
 
 @pytest.mark.parametrize("scores", [None, 10])
@@ -149,6 +153,20 @@ def test_density_tests_hold_their_size_and_have_power(kind):
     power = np.mean([rd.density_test(draw(rng, kind, True)).p_value < 0.05 for _ in range(100)])
     assert 0.01 < size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 600)
     assert power > (0.6 if kind == "clustered" else 0.9)
+
+
+@pytest.mark.parametrize("method", ["mccrary", "local-poly"])
+@pytest.mark.parametrize("kind", ["skewed", "outlier"])
+def test_a_long_tail_is_not_taken_for_manipulation(kind, method):
+    rng = np.random.default_rng(5)
+    draws = (
+        rng.lognormal(size=3000) - 1
+        if kind == "skewed"
+        else np.append(rng.uniform(-1, 1, 3000), 99)
+        for _ in range(150)
+    )
+    size = np.mean([rd.density_test(scores_only(x), method).p_value < 0.05 for x in draws])
+    assert size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 150)
 
 
 @pytest.mark.parametrize(

@@ -290,3 +290,13 @@ def test_a_damaged_cell_table_names_the_row(column, value):
 def test_bad_input_names_its_cause(noisy, call, message):
     with pytest.raises(rd.RDError, match=message):
         call(noisy)
+
+
+def test_a_stata_code_does_not_make_a_numeric_covariate_categorical(noisy):
+    text = noisy.assign(z=noisy["z"].astype(str).mask(noisy.index == 20, ".a"))
+    assert same(fit(text, covariates="z"), fit(noisy.drop(20), covariates="z"))
+
+
+def test_large_exact_halves_are_not_taken_for_rounded_float32():
+    data = pd.DataFrame({"x": np.repeat(np.arange(-6, 7) / 2, 2), "y": np.sin(np.arange(26))})
+    assert same(fit(data.assign(x=data["x"] + 2**22), 1.5, 2**22 + 0.25), fit(data, 1.5, 0.25))

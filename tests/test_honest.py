@@ -179,3 +179,26 @@ def test_the_lower_bound_is_median_unbiased_and_its_limit_holds_its_level():
         results.append(rd.curvature_lower_bound(rd.Design(data, "y", "x", 0)))
     assert np.mean([r.estimate > 0.1 for r in results]) == approx(0.5, abs=0.067)
     assert np.mean([r.conf_low > 0.1 for r in results]) == approx(0.05, abs=0.029)
+
+
+def test_the_default_error_covers_under_unequal_weights():
+    rng, covered = np.random.default_rng(18), []
+    for _ in range(300):
+        data = pd.DataFrame(
+            {
+                "x": rng.uniform(-1, 1, 2000),
+                "y": rng.normal(size=2000),
+                "w": rng.lognormal(size=2000),
+            }
+        )
+        covered.append(rd.honest(rd.Design(data, "y", "x", 0, weights="w"), 0, 1).p_value > 0.05)
+    assert np.mean(covered) == approx(0.95, abs=0.038)  # three Monte Carlo errors
+
+
+def test_clusters_that_are_the_scores_are_warned_of_or_refused(samples):
+    design = rd.Design(samples["cghs"], "log_earnings", "yearat14", 1947, cluster="yearat14")
+    with pytest.raises(rd.RDError, match="would be near zero"):
+        rd.honest(design, 0.04)
+    notes = " ".join(rd.local_poly(design, 8).notes)
+    assert "advise against" in notes
+    assert "holds 15 clusters" in notes

@@ -1,6 +1,7 @@
 """Seeded properties that every method must have."""
 
 import io
+import warnings
 
 import by_rows
 import numpy as np
@@ -24,6 +25,8 @@ def everything(design, unit=1.0):
     """Results from each method that accepts the design, with lengths of x divided by `unit`."""
     estimates = [rd.local_poly(design, 0.7 * unit, order) for order in (1, 2)]
     estimates += [rd.honest(design, kernel=kernel) for kernel in ("uniform", "epanechnikov")]
+    with warnings.catch_warnings(action="ignore", category=rd.WeakFirstStageWarning):
+        estimates.append(rd.robust(design))  # its window can be narrow
     others = [rd.select_bandwidth(design) / unit, rd.curvature_bound(design, "quartic") * unit**2]
     if design.cluster is None:
         estimates += [rd.local_poly(design, 0.7 * unit, se=se) for se in ("nn", "crv", "crv-bm")]
@@ -102,6 +105,8 @@ METHODS = {
     "honest search": lambda d: rd.honest(d, (2, 0.5) if d.treatment else 2).conf_low,
     "bme": lambda d: rd.bme(d, 0.7).conf_low,
     "ik": rd.select_bandwidth,
+    "robust": lambda d: rd.robust(d).conf_low,
+    "lee_card": lambda d: rd.lee_card(d, 0.7).conf_low,
 }
 
 

@@ -30,11 +30,65 @@ CHANGES = {
         "bounds": [0.002, 0.004],
         "level": 0.9,
     },
+    "binary_outcome_bounds": {
+        "size": 3000,
+        "runs": 30,
+        "knots": [1],
+        "criterion": "one-sided",
+        "level": 0.8,
+        "seed": 1,
+    },
+    "social_security": {
+        "age_column": "older",
+        "outcome_column": "large",
+        "weight_column": "weight",
+        "missing_codes": [14550],
+        "cutoff": 60,
+        "youngest": 53,
+        "oldest": 68,
+        "level": 0.9,
+    },
+    "cps_placebo": {
+        "cutoff": 45,
+        "bandwidths": [6],
+        "sizes": [300],
+        "orders": [2],
+        "runs": 30,
+        "extra_runs": 5,
+        "bound": 0.1,
+        "level": 0.5,
+        "seed": 1,
+    },
+    "specification_error": {
+        "bandwidth": 8,
+        "order": 2,
+        "separate": False,
+        "scores_per_side": [6],
+        "error_sd": 0.01,
+        "runs": 7,
+        "level": 0.9,
+        "seed": 1,
+    },
+    "series_estimator": {
+        "degree": 4,
+        "sizes": [500, 900],
+        "runs": 3,
+        "lee_degrees": [3],
+        "lee_range": 30,
+        "level": 0.9,
+        "seed": 1,
+    },
 }
 # Smaller simulations, for the runs that only ask whether a parameter matters.
-QUICK = {}
+QUICK = {
+    "binary_outcome_bounds": {"runs": 20},
+    "social_security": {"outcome_column": "benefits"},
+    "cps_placebo": {"runs": 20, "bandwidths": [5], "sizes": [200]},
+    "specification_error": {"runs": 5, "scores_per_side": [10]},
+    "series_estimator": {"runs": 2, "sizes": [500, 1000]},
+}
 # These name files, and have tests of their own.
-FILES = {"external_folder"}
+FILES = {"external_folder", "data_file"}
 
 
 def cells_of(name):
@@ -66,6 +120,14 @@ def run(name, **parameters):
 default_run = cache(run)
 
 
+@pytest.fixture(scope="module")
+def own_file(tmp_path_factory):
+    people, path = rd.datasets.load("social_security"), tmp_path_factory.mktemp("own") / "cps.dta"
+    people = people.assign(older=people["age"] + 1, large=people["benefits"] > 5000)
+    people.rename(columns=str.upper).to_stata(path)
+    return str(path)
+
+
 @pytest.mark.parametrize(
     ("name", "parameter"),
     [
@@ -75,8 +137,14 @@ default_run = cache(run)
         if each not in FILES
     ],
 )
-def test_each_parameter_changes_the_output(name, parameter):
-    assert run(name, **{parameter: CHANGES[name][parameter]}) != default_run(name)
+def test_each_parameter_changes_the_output(name, parameter, own_file):
+    source = {"data_file": own_file} if name == "social_security" else {}
+    changed = run(name, **source, **{parameter: CHANGES[name][parameter]})
+    assert changed != default_run(name, **source)
+
+
+def test_social_security_gives_the_same_from_a_users_file(own_file):
+    assert default_run("social_security", data_file=own_file) == run("social_security")
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -94,6 +162,7 @@ def test_no_later_cell_overwrites_a_parameter(name):
 
 def test_the_runs_above_can_be_equal():
     assert run("lalive") == default_run("lalive")
+    assert run("cps_placebo") == default_run("cps_placebo")
     assert rd.Exhibits("lalive")._folder is None  # and they write nothing
 
 

@@ -88,6 +88,7 @@ def test_values_arrive_with_their_declared_types(tmp_path):
     assert rdlib(tmp_path, "replicate", *flags, "--out", "out").returncode == 0
     printed = nbformat.read(tmp_path / "out/build/01_demo.ipynb", 4).cells[-1].outputs[0].text
     assert json.loads(printed) == [False, [3.0, math.inf], None, text, -4]
+    assert "holds a run with changed" in rdlib(tmp_path, "replicate", "--out", "out").stderr
 
 
 @pytest.mark.parametrize(

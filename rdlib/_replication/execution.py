@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ class Job:
     notebook: Notebook
     parameters: dict[str, Any]
     handover: Handover
+    report: bool = False  # whether its page leaves out the code
 
     @property
     def folder(self) -> Path:
@@ -63,7 +64,13 @@ def run_jobs(jobs: Sequence[Job], workers: int, timeout: int) -> list[str]:
         # The threads only wait: the work is done in the processes that they start.
         with ThreadPoolExecutor(workers) as pool:
             try:
-                return list(pool.map(run, jobs))
+                futures = [pool.submit(run, job) for job in jobs]
+                while wait(futures, timeout=0.5).not_done:
+                    texts = {job.notebook.name: job.handover.progress() for job in jobs}
+                    bar.set_postfix_str(
+                        ", ".join(f"{n} {text}" for n, text in texts.items() if text)
+                    )
+                return [future.result() for future in futures]
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
                 for process in processes:
@@ -76,6 +83,7 @@ def _start(job: Job, timeout: int, log: Any) -> "subprocess.Popen[str]":
         "title": job.notebook.title,
         "parameters": job.parameters,
         "timeout": timeout,
+        "report": job.report,
     }
     (job.folder / "job.json").write_text(json.dumps(description), encoding="utf-8")
     settings = {

@@ -10,6 +10,7 @@ from rdlib._replication.ledger import Key, Regenerated
 
 VARIABLE = "RDLIB_RUN"
 _RECORDS = "records.json"
+_PROGRESS = "progress.txt"
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,13 @@ class Handover:
 
     def as_environment(self) -> dict[str, str]:
         return {VARIABLE: json.dumps(asdict(self))}
+
+    def report_progress(self, text: str) -> None:
+        Path(self.folder, _PROGRESS).write_text(text, encoding="utf-8")
+
+    def progress(self) -> str:
+        path = Path(self.folder, _PROGRESS)
+        return path.read_text(encoding="utf-8") if path.exists() else ""
 
     @classmethod
     def current(cls) -> "Handover | None":

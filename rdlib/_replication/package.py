@@ -67,28 +67,10 @@ class Package:
                 "but there is no such notebook to regenerate them."
             )
         return [
-            self._notebook(name, path, exhibits.get(name, []))
+            read_notebook(name, path, exhibits.get(name, []))
             for name, path in paths.items()
             if not names or name in names
         ]
-
-    def _notebook(self, name: str, path: Path, exhibits: list[str]) -> Notebook:
-        cells = _read_cells(path)
-        prose = "\n".join(source for kind, _, source in cells if kind == "markdown")
-        heading = re.search(r"^# (.+)", prose, flags=re.MULTILINE)
-        ledger = self.root / "data" / "published" / f"{name}.csv"
-        return Notebook(
-            name=name,
-            path=path,
-            title=heading[1] if heading else name,
-            n_cells=len(cells),
-            parameters=read_parameters(
-                [source for _, tags, source in cells if "parameters" in tags], path.name
-            ),
-            ledger=ledger,
-            printed=read_ledger(ledger) if ledger.exists() else [],
-            exhibits=exhibits,
-        )
 
     def _exhibits(self) -> dict[str, list[str]]:
         path = self.root / "notebooks" / "exhibits.csv"
@@ -97,6 +79,24 @@ class Package:
         for _, row in rows:
             owed.setdefault(row["notebook"], []).append(row["file"])
         return owed
+
+
+def read_notebook(name: str, path: Path, exhibits: Sequence[str] = ()) -> Notebook:
+    cells = _read_cells(path)
+    prose = "\n".join(source for kind, _, source in cells if kind == "markdown")
+    heading = re.search(r"^# (.+)", prose, flags=re.MULTILINE)
+    ledger = path.parent.parent / "data" / "published" / f"{name}.csv"
+    declarations = [source for _, tags, source in cells if "parameters" in tags]
+    return Notebook(
+        name=name,
+        path=path,
+        title=heading[1] if heading else name,
+        n_cells=len(cells),
+        parameters=read_parameters(declarations, path.name),
+        ledger=ledger,
+        printed=read_ledger(ledger) if ledger.exists() else [],
+        exhibits=list(exhibits),
+    )
 
 
 def _read_cells(path: Path) -> list[tuple[str, list[str], str]]:

@@ -20,6 +20,7 @@ from rdlib._replication.pages import front_page
 from rdlib._tables import as_csv
 
 VERDICTS = Path("tables", "replication.csv")
+_CHANGED = "changed-parameters.txt"
 _KINDS = ("figures", "tables")
 
 
@@ -52,7 +53,13 @@ def replicate(
     changed = {} if external else {k: v for each in overrides for k, v in each.items()}
     outcome = Outcome(_destination(package, names, changed, out), changed)
     build = outcome.folder / "build"
+    if not changed and (build / _CHANGED).exists():
+        raise RDError(f"{outcome.folder} holds a run with changed parameters. Use another --out.")
     build.mkdir(parents=True, exist_ok=True)
+    if changed:
+        (build / _CHANGED).write_text(
+            "".join(f"{k} = {v!r}\n" for k, v in changed.items()), encoding="utf-8"
+        )
     written: dict[str, str] = {}
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=build) as staging:
         jobs = []
@@ -127,7 +134,7 @@ def _collect(job: Job, problem: str, outcome: Outcome, written: dict[str, str]) 
         return
     (job.folder / "executed.ipynb").replace(executed)
     (job.folder / "page.html").replace(page)
-    for file in _exhibit_files(job.folder):
+    for file in exhibit_files(job.folder):
         if (author := written.setdefault(file, notebook.name)) != notebook.name:
             outcome.problems.append(f"Both {author} and {notebook.name} write {file}.")
             continue
@@ -138,13 +145,13 @@ def _collect(job: Job, problem: str, outcome: Outcome, written: dict[str, str]) 
         outcome.problems += [f"{notebook.path.name} did not write {file}." for file in missing]
 
 
-def _exhibit_files(folder: Path) -> list[str]:
+def exhibit_files(folder: Path) -> list[str]:
     paths = (path for kind in _KINDS for path in sorted((folder / kind).glob("[!.]*")))
     return [path.relative_to(folder).as_posix() for path in paths if path.is_file()]
 
 
 def _orphans(folder: Path, written: Mapping[str, str]) -> list[str]:
-    stray = set(_exhibit_files(folder)) - written.keys() - {VERDICTS.as_posix()}
+    stray = set(exhibit_files(folder)) - written.keys() - {VERDICTS.as_posix()}
     return [f"No notebook rebuilds {file}. Move it or delete it." for file in sorted(stray)]
 
 

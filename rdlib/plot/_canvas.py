@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from rdlib._design import Design
 
@@ -32,4 +33,10 @@ def position(design: Design, x: Any) -> Any:
 
 def mark_cutoff(ax: Axes, design: Design) -> None:
     ax.axvline(position(design, 0.0), color=GREY, linewidth=0.9, linestyle=":")
+    if (
+        design._origin is None
+        and not (design._cells.score % 1).any()
+        and ax.get_xscale() == "linear"
+    ):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     ax.set_xlabel(literal(design.running))

@@ -7,7 +7,7 @@ from rdlib._cells import SIDES
 from rdlib._density import DensityTest, is_coarse
 from rdlib._density_mccrary import histogram, smooth
 from rdlib._design import Design, cells_of
-from rdlib._errors import check_number
+from rdlib._errors import RDError, check_number
 from rdlib.plot._canvas import ACCENT, DARK, PALE, axes, mark_cutoff, position
 
 _DEFAULT_BINS = 40
@@ -24,6 +24,8 @@ def density(
 
     Given the result of McCrary's test, the two lines that it compares are drawn too.
     """
+    if not isinstance(test, DensityTest | None):
+        raise RDError("test must be a result of rd.density_test. For the bins, use bin_width=.")
     cells, ax = cells_of(design), axes(ax)
     lines = test is not None and test.method == "mccrary"
     if bin_width is None and not lines and is_coarse(cells):
@@ -48,7 +50,7 @@ def density(
             linewidth=0.5,
         )
         ax.set_ylabel("Density")
-    if lines and test is not None and test.bandwidth and test.bin_width:
+    if lines and test is not None and isinstance(test.bandwidth, float) and test.bin_width:
         smoothed = smooth(histogram(cells, test.bin_width), test.bandwidth)
         for side, end in zip(SIDES, smoothed.cells.x[[0, -1]], strict=True):
             x = np.array([0, end])

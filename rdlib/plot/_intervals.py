@@ -16,7 +16,9 @@ _AXIS_LABELS = {"bandwidth": "Bandwidth", "bound": "Bound on the second derivati
 
 def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
     """Plot one labelled interval per estimate, from the top down, with zero marked."""
-    if not isinstance(estimates, Mapping) or not estimates:
+    if not isinstance(estimates, Mapping) or {
+        isinstance(e, Estimate) for e in estimates.values()
+    } != {True}:
         raise RDError("plot.intervals needs a dictionary from labels to estimates.")
     ax = axes(ax)
     rows, results = np.arange(len(estimates)), list(estimates.values())

@@ -60,7 +60,10 @@ def fit(
     cells = cells_of(design)
     specification = estimate._specification if isinstance(estimate, Estimate) else None
     if specification is None:
-        raise RDError("plot.fit needs an estimate that is the gap between two polynomials.")
+        raise RDError(
+            "plot.fit needs an estimate that is the gap between two polynomials, such as a robust "
+            "result's .conventional."
+        )
     fitted = _fit.fit(cells, specification)
     gap = estimate.estimate if estimate.reduced_form is None else estimate.reduced_form
     if not math.isclose(fitted.jump[0], gap, rel_tol=1e-6, abs_tol=1e-9 * np.ptp(cells.mean[:, 0])):

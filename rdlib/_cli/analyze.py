@@ -1,0 +1,80 @@
+"""`rdlib analyze`."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rdlib._cells import RULES
+from rdlib._cli.options import FOLDER, timeout_option
+from rdlib._errors import RDError, check_level, check_number
+from rdlib._kernels import KERNELS
+from rdlib._reading.raw import Options
+from rdlib._replication import analysis
+
+_COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
+_COLUMNS: dict[str, Any] = {"metavar": "A,B", "multiple": True}
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--outcome", **_COLUMN, help="The outcome. Not needed for a cell table.")
+@click.option("--running", **_COLUMN, help="The running variable. Not needed for a cell table.")
+@click.option("--cutoff", required=True, metavar="C", help="A number, or a date like 1950-04-03.")
+@click.option("--treatment", **_COLUMN, help="Treatment received, which makes the design fuzzy.")
+@click.option("--covariates", **_COLUMNS, help="Columns to adjust for, and to check for balance.")
+@click.option("--weights", **_COLUMN, help="Sampling weights.")
+@click.option("--cluster", **_COLUMN, help="Sampling clusters.")
+@click.option(
+    "--treated",
+    type=click.Choice(RULES),
+    default=">=",
+    show_default=True,
+    help="Who is treated. Put quotes round it.",
+)
+@click.option(
+    "--donut", type=float, default=0.0, help="Leave out rows nearer the cutoff than this."
+)
+@click.option("--balance", **_COLUMNS, help="Further columns to check for balance.")
+@click.option(
+    "--bound",
+    type=float,
+    multiple=True,
+    metavar="K",
+    help="The bound on the curvature. When fuzzy, give it twice: outcome, then treatment.",
+)
+@click.option("--bandwidth", type=float, help="Half-width of the window.  [default: chosen]")
+@click.option("--kernel", type=click.Choice(list(KERNELS)), default="triangular", show_default=True)
+@click.option("--level", type=float, default=0.95, show_default=True, help="Of the intervals.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or object of an R file.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
+@click.option("--day-first/--month-first", default=None, help="How to read 03/04/1950.")
+@click.option("--encoding", metavar="NAME", help="Of a text file, such as cp1251.")
+@click.option("--separator", metavar="CHARACTER", help="Of a text file; also 'tab' or 'space'.")
+@click.option("--header-row", type=int, metavar="N", help="The row that holds the column names.")
+@click.option(
+    "--missing", multiple=True, metavar="VALUE", help="A further value that means missing."
+)
+@click.option(
+    "--out", type=FOLDER, help="Where to write.  [default: a new folder named after FILE]"
+)
+@timeout_option
+def analyze(file: Path, out: Path | None, timeout: int, **settings: Any) -> None:
+    """Analyse your own file: one HTML report, with its notebook, tables and figures.
+
+    FILE may be text (CSV, TSV; also compressed), Stata, R, Excel, Parquet, SPSS or SAS, or a cell
+    table from `rdlib collapse`.
+    """
+    options = Options(**{field.name: settings.pop(field.name) for field in fields(Options)})
+    check_level(settings["level"])
+    if settings["bandwidth"] is not None:
+        check_number("--bandwidth", settings["bandwidth"], allow_inf=True)
+    settings["bound"] = [check_number("--bound", k, allow_zero=True) for k in settings["bound"]]
+    parameters, fuzzy = analysis.prepare(file, options, settings)
+    if len(settings["bound"]) not in (0, 1 + fuzzy):
+        raise RDError("Give --bound once for a sharp design, and twice for a fuzzy one.")
+    out = out or analysis.default_folder(file)
+    if earlier := analysis.analyze(parameters, out, timeout):
+        click.echo(f"The earlier results are now in {earlier}")
+    click.echo(f"Report: {out.resolve() / 'build' / 'index.html'}")

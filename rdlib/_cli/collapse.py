@@ -1,0 +1,50 @@
+"""`rdlib collapse`."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rdlib import _collapse
+from rdlib._cell_table import VERSION, VERSION_COLUMN
+from rdlib._errors import RDError
+
+
+@click.command()
+@click.argument("file")
+@click.option("--outcome", required=True, metavar="COLUMN")
+@click.option("--running", required=True, metavar="COLUMN")
+@click.option("--treatment", metavar="COLUMN", help="Treatment received, for a fuzzy design.")
+@click.option("--window", type=(float, float), metavar="LOW HIGH", help="Keep only these scores.")
+@click.option("--round", "round_to", type=float, metavar="WIDTH", help="Pool scores into bins.")
+@click.option("--cutoff", type=float, metavar="C", help="Where the bins of --round start.")
+@click.option(
+    "--min-count", type=int, default=1, metavar="N", help="Refuse to write a smaller cell."
+)
+@click.option("--decimal", type=click.Choice([".", ","]), default=".", help="Of a CSV file.")
+@click.option(
+    "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), metavar="CELLS.csv"
+)
+def collapse(file: str, out: Path, **options: Any) -> None:
+    """Reduce a large or confidential file to its cell table, which gives the same estimates.
+
+    FILE may be a CSV or Parquet file, a quoted pattern or a folder of Parquet files; these are
+    never loaded whole.
+    """
+    if out.exists():
+        with out.open("rb") as existing:
+            if (
+                VERSION_COLUMN.encode() not in existing.readline(1000)
+                or Path(file).resolve() == out.resolve()
+            ):
+                raise RDError(f"Writing {out} would destroy a file that is not an earlier result.")
+    table = _collapse.collapse(file, **options)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".staging-", dir=out.parent) as staging:
+        partial = Path(staging, "cells.csv")
+        table.assign(**{VERSION_COLUMN: VERSION}).to_csv(partial, index=False, lineterminator="\n")
+        partial.replace(out)
+    for note in table.attrs["notes"]:
+        click.echo(note)
+    click.echo(f"Wrote {len(table):,} cells for {table['n'].sum():,} rows to {out}")

@@ -1,0 +1,79 @@
+"""Standard errors and BME limits for many samples. Tests hold them equal to the library's own."""
+
+import itertools
+
+import numpy as np
+from scipy import special
+
+from rdlib._columns import Floats
+from rdlib._neighbours import NEIGHBOURS
+from rdlib.simulation._batch_fit import BatchFit
+
+METHODS = ("hc0", "hc1", "nn", "crv", "crv2", "crv-bm")
+
+
+def standard_errors(fit: BatchFit, method: str) -> tuple[Floats, Floats | None]:
+    """The errors, and for "crv-bm" their degrees of freedom."""
+    count, k = fit.batch.count, fit.regressors.shape[1]
+    n, scores = count.sum(axis=1), (count > 0).sum(axis=1)
+    if method == "nn":
+        return np.sqrt((fit.loadings**2 * _neighbour_variances(fit)).sum(axis=1)), None
+    spare = np.where((scores if method.startswith("crv") else n) > k, n - k, np.nan)
+    if method in ("hc0", "hc1"):
+        variance = (fit.loadings**2 * fit.squared_residuals).sum(axis=1) / spare
+        return np.sqrt(variance * (n if method == "hc1" else spare)), None
+    totals = fit.loadings * count
+    if method == "crv":
+        factor = scores / np.maximum(scores - 1, 1) * (n - 1) / spare
+        return np.sqrt(factor * ((totals * fit.residuals) ** 2).sum(axis=1)), None
+    root = np.sqrt(count)
+    annihilator = np.eye(count.shape[1]) - root[:, :, None] * fit.cross_leverage * root[:, None, :]
+    room = np.einsum("rii->ri", annihilator)
+    inflation = (room > 1e-9) / np.sqrt(np.maximum(room, 1e-9)) * (spare / spare)[:, None]
+    errors = np.sqrt(((totals * inflation * fit.residuals) ** 2).sum(axis=1))
+    if method == "crv2":
+        return errors, None
+    loading = fit.loadings * root * inflation
+    form = loading[:, :, None] * annihilator * loading[:, None, :]
+    return errors, np.einsum("rii->r", form) ** 2 / (form**2).sum(axis=(1, 2))
+
+
+def _neighbour_variances(fit: BatchFit) -> Floats:
+    batch = fit.batch
+    count, x = batch.count, batch.x
+    rows, total = np.zeros_like(count), np.zeros_like(count)
+    for cell in range(len(x)):
+        gaps = np.where((x >= 0) == (x[cell] >= 0), np.abs(x - x[cell]), np.inf)
+        radii = np.unique(gaps[np.isfinite(gaps)])
+        rings = (gaps[:, None] <= radii * (1 + 1e-9)).astype(float)
+        reached = count @ rings
+        enough = np.minimum((reached <= NEIGHBOURS).sum(axis=1), len(radii) - 1)
+        rows[:, cell] = reached[np.arange(len(count)), enough]
+        total[:, cell] = (count * batch.mean * rings.T[enough]).sum(axis=1)
+    rows = np.where(rows > 1, rows, np.nan)
+    variances = (batch.squares + count * (batch.mean - total / rows) ** 2) * rows / (rows - 1)
+    return np.where(count > 0, variances, 0)
+
+
+def bme_limits(fit: BatchFit, level: float) -> tuple[Floats, Floats, Floats]:
+    """The standard error and the two limits."""
+    batch = fit.batch
+    count, size = batch.count, len(batch.x)
+    through_fit = np.concatenate([-fit.cross_leverage, fit.loadings[:, None]], axis=1)
+    through_both = through_fit + np.eye(size + 1, size) / np.maximum(count, 1)[:, None]
+    covariance = through_both * batch.squares[:, None] @ through_both.mT
+    covariance += through_fit * (count * fit.residuals**2)[:, None] @ through_fit.mT
+    n = count.sum(axis=1)
+    covariance *= (n / np.maximum(n - 1, 1))[:, None, None]
+    left, right = np.flatnonzero(batch.x < 0)[:, None], np.flatnonzero(batch.x >= 0)[None, :]
+    present = (count[:, left] > 0) & (count[:, right] > 0)
+    own = covariance[:, -1:, -1:] + covariance[:, left, left] + covariance[:, right, right]
+    low, high = np.full(len(n), np.inf), np.full(len(n), -np.inf)
+    for a, b in itertools.product((-1, 1), repeat=2):
+        centre = fit.jump[:, None, None] + a * fit.residuals[:, left] + b * fit.residuals[:, right]
+        cross = a * covariance[:, left, -1] + b * covariance[:, right, -1]
+        variance = own + 2 * (cross + a * b * covariance[:, left, right])
+        margin = special.ndtri((1 + level) / 2) * np.sqrt(np.maximum(variance, 0))
+        low = np.minimum(low, np.where(present, centre - margin, np.inf).min(axis=(1, 2)))
+        high = np.maximum(high, np.where(present, centre + margin, -np.inf).max(axis=(1, 2)))
+    return np.sqrt(covariance[:, -1, -1]), low, high

@@ -1,0 +1,174 @@
+import html
+import re
+import shlex
+
+import by_rows
+import nbformat
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from packages import rdlib, snapshot
+from pytest import approx
+
+import rdlib as rd
+from rdlib._cli import main
+
+
+def analyze(folder, *arguments):
+    result = rdlib(folder, "analyze", *arguments)
+    assert result.returncode == 0, result.stderr
+    page = (folder / result.stdout.rpartition("Report: ")[2].strip()).resolve()
+    text = page.read_text(encoding="utf-8")
+    assert not re.search(r"<script|<link|src=\"(?!data:)", text)
+    assert "jp-OutputArea-stderr" not in text.partition("<main>")[2]
+    out = page.parent.parent
+    return out, html.unescape(text), pd.read_csv(out / "tables/estimates.csv", index_col="method")
+
+
+def test_the_readmes_command(root, tmp_path):
+    command = re.search(r"rdlib analyze (.+)", (root / "README.md").read_text(encoding="utf-8"))[1]
+    file, *flags = shlex.split(command)
+    out, page, estimates = analyze(tmp_path, root / file, *flags)
+    expected = rd.robust(rd.Design(rd.datasets.load("lee"), "voteshare", "margin", 0))
+    assert estimates.loc["Robust bias-corrected", "conf_low"] == approx(expected.conf_low, rel=1e-5)
+    assert out == tmp_path / "lee-rd"
+    for phrase in (
+        "score is continuous",
+        "Report the row “Robust bias-corrected”",
+        "Jansson and Ma's",
+        "--balance",
+    ):
+        assert phrase in page
+    assert {"figures/outcome.pdf", "figures/density.png", "tables/estimates.tex"} <= snapshot(
+        out
+    ).keys()
+
+
+def test_every_option_of_a_design_from_an_untidy_file_with_awkward_names(tmp_path):
+    names = {"y": "pay $ <script>", "x": '{x}"; 1/0', "z": "=a_b & c,d"}
+    data = by_rows.simulate(0, 4000).assign(kind=lambda rows: rows["g"].map(lambda g: "ab"[g % 2]))
+    data.loc[5, "y"] = None
+    saved = data.rename(columns=names).assign(
+        took=data["took"].map({1: "yes", 0: "no"}), unused="1,234"
+    )
+    (tmp_path / "my data.csv").write_text(
+        "A title\n\n" + saved.to_csv(sep=";", decimal=",", index=False), encoding="utf-16"
+    )
+    flags = {
+        "outcome": names["y"],
+        "running": names["x"],
+        "cutoff": "-0.001",
+        "treatment": "TOOK",
+        "covariates": names["z"],
+    }
+    flags |= {
+        "weights": "w",
+        "cluster": "g",
+        "treated": "<=",
+        "donut": 0.01,
+        "balance": "kind,w",
+        "level": 0.9,
+    }
+    arguments = [part for name, value in flags.items() for part in (f"--{name}", value)]
+    out, page, estimates = analyze(
+        tmp_path, "my data.csv", *arguments, "--bound", 2, "--bound", 0.5
+    )
+    design = rd.Design(
+        data,
+        "y",
+        "x",
+        -0.001,
+        treatment="took",
+        covariates="z",
+        weights="w",
+        cluster="g",
+        treated="<=",
+        donut=0.01,
+    )
+    expected = rd.honest(design, (2, 0.5), level=0.9)
+    row = estimates.loc["Honest, given bound", ["conf_low", "first_stage"]]
+    assert row.tolist() == approx([expected.conf_low, expected.first_stage], rel=1e-5)
+    for phrase in (
+        f"Dropped 1 row with a missing value ({names['y']}: 1)",
+        "names are in row 3",
+        "Treatment jumps by",
+        "McCrary",
+    ):
+        assert phrase in page
+    assert r"=a\_b \& c,d" in (out / "tables/balance.tex").read_text()
+    assert "'=a_b & c,d" in (out / "tables/balance.csv").read_text()
+
+
+def test_a_coarse_binary_cell_table_loses_only_what_cannot_run_and_earlier_results_are_kept(
+    tmp_path,
+):
+    people = rd.datasets.load("social_security").query("age <= 64")
+    design = rd.Design(people, "receives", "age", 62)
+    design.to_cells().to_csv(tmp_path / "cells.csv", index=False)
+    (tmp_path / "out/build").mkdir(parents=True)
+    (tmp_path / "out/build/own_data.ipynb").write_text("my edits")
+    out, page, estimates = analyze(tmp_path, "cells.csv", "--cutoff", 62, "--out", "out")
+    assert estimates.index.tolist() == [
+        "Conventional",
+        "Honest, logit rule",
+        "Bounded misspecification (BME)",
+    ]
+    assert estimates["conf_low"].iloc[1] == approx(rd.honest(design, "logit").conf_low, rel=1e-5)
+    for phrase in (
+        "score is discrete",
+        "outcome is binary",
+        "robust interval could not be computed",
+        "Report the row “Honest, logit",
+        "Frandsen",
+    ):
+        assert phrase in page
+    assert (out / "earlier/1/build/own_data.ipynb").read_text() == "my edits"
+    nbformat.validate(nbformat.read(out / "build/own_data.ipynb", 4))
+
+
+def test_dates_as_the_score(tmp_path):
+    data = by_rows.simulate(1, 1500)
+    born = pd.Timestamp("1950-04-03") + pd.to_timedelta((300 * data["x"]).round(), unit="D")
+    data.assign(x=born.dt.strftime("%d/%m/%Y")).to_csv(tmp_path / "a.csv", index=False)
+    _, page, estimates = analyze(
+        tmp_path,
+        "a.csv",
+        "--outcome",
+        "y",
+        "--running",
+        "x",
+        "--cutoff",
+        "1950-04-03",
+        "--bandwidth",
+        150,
+    )
+    expected = rd.local_poly(rd.Design(data.assign(x=born), "y", "x", "1950-04-03"), 150)
+    assert estimates.loc["Conventional", "estimate"] == approx(expected.estimate, rel=1e-5)
+    assert "measured in days" in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("none.csv --outcome y --running x --cutoff 0", "There is no file none.csv"),
+        ("a.csv --outcome yy --running x --cutoff 0", "Did you mean 'y'"),
+        ("a.csv --outcome y --running x --cutoff 9", "x runs from -2 to 2"),
+        ("a.csv --outcome z --running x --cutoff 0", "row 4 has 'oops'"),
+        ("a.csv --outcome y --running x --cutoff 03/04/1950", "a date like 1950-04-03"),
+        ("a.csv --outcome y --running x --cutoff 0 --level 95", "between 0 and 1"),
+        ("a.csv --outcome y --running x --cutoff 0 --bound 1 --bound 2", "once for a sharp design"),
+        ("a.csv --outcome y --running x --cutoff 0 --bandwidth 1.5", "1 distinct value"),
+        ("a.csv --outcome y --running x --cutoff 0 --out paper", "replication package's exhibits"),
+        ("a.csv --cutoff 0", "--outcome and --running"),
+    ],
+)
+def test_errors_are_short_and_write_nothing(tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").write_text("x,y,z\n-2,1,1\n-1,3,2\n1,4,oops\n2,7,3\n")
+    (tmp_path / "paper/tables").mkdir(parents=True)
+    (tmp_path / "paper/tables/replication.csv").write_text("")
+    before = snapshot(tmp_path)
+    result = CliRunner().invoke(main, ["analyze", *arguments.split()])
+    assert (result.exit_code, len(result.stderr.splitlines())) == (1, 1)
+    assert message in result.stderr
+    assert snapshot(tmp_path) == before

@@ -1,0 +1,183 @@
+import os
+import shutil
+import sys
+
+import by_rows
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from pytest import approx
+
+import rdlib as rd
+from rdlib._cli import main
+
+NO_ENGINE = "needs `make engines`"
+
+
+@pytest.fixture(scope="module")
+def data():
+    rows = by_rows.simulate(0, 3000, scores=8)[["x", "y", "took"]]
+    rows.loc[0, "x"] = 3  # a cell of one row
+    for offset, column in enumerate(rows, start=1):
+        rows.loc[offset::97, column] = np.nan
+    # One outcome far from zero, and one whose cells are far from each other.
+    return rows.assign(**{"far y": rows["y"] + 1e9, "steep": rows["y"] + 1e8 * rows["x"]})
+
+
+@pytest.fixture(
+    scope="module",
+    params=["pandas", "csv", "csv.gz", "parquet", "stata", "polars", "dask", "spark"],
+)
+def source(request, data, tmp_path_factory):
+    path = tmp_path_factory.mktemp("my [data]") / f"rows.{request.param}"
+    if request.param == "pandas":
+        yield data
+    elif "csv" in request.param:
+        data.to_csv(path, index=False, na_rep="NA")
+        yield path
+    elif request.param == "parquet":
+        path.mkdir()
+        for part in range(2):
+            data[part::2].to_parquet(path / f"{part}.parquet")
+        yield path
+    elif request.param == "stata":
+        data.rename(columns={"far y": "far_y"}).to_stata(path.with_suffix(".dta"))
+        yield path.with_suffix(".dta")
+    elif request.param == "polars":
+        yield (
+            pytest.importorskip("polars", reason=NO_ENGINE)
+            .from_pandas(data, nan_to_null=False)
+            .lazy()
+        )
+    elif request.param == "dask":
+        distributed = pytest.importorskip("distributed", reason=NO_ENGINE)
+        frames = pytest.importorskip("dask.dataframe", reason=NO_ENGINE)
+        options = {
+            "n_workers": 2,
+            "threads_per_worker": 1,
+            "dashboard_address": None,
+            "host": "127.0.0.1",
+        }
+        with (
+            distributed.LocalCluster(processes=True, **options) as cluster,
+            distributed.Client(cluster),
+        ):
+            yield frames.from_pandas(data, npartitions=3)
+    else:
+        spark = pytest.importorskip("pyspark.sql", reason=NO_ENGINE)
+        if not shutil.which("java"):
+            pytest.skip("Spark needs Java")
+        os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
+        data.to_parquet(path.parent.parent / "spark.parquet")
+        builder = spark.SparkSession.builder.master("local[2]").config("spark.ui.enabled", False)
+        session = builder.config("spark.sql.shuffle.partitions", 2).getOrCreate()
+        yield session.read.parquet(str(path.parent.parent / "spark.parquet"))
+        session.stop()
+
+
+# One test, so that each engine starts once however the tests are shared among processes.
+@pytest.mark.filterwarnings("ignore::Warning:(pyspark|distributed|dask)", "ignore::ResourceWarning")
+def test_every_engine_gives_the_in_memory_table(source, data):
+    for outcome, treatment in (("y", None), ("far y", "took"), ("steep", None)):
+        name = outcome.replace(" ", "_") if str(source).endswith(".dta") else outcome
+        design = rd.Design(data, outcome, "x", 0, treatment=treatment)
+        table = rd.collapse(source, name, "x", treatment=treatment)
+        pd.testing.assert_frame_equal(table, design.to_cells(), rtol=1e-6, atol=1e-7)
+        assert table.attrs["notes"] == [
+            f"Dropped {len(data) - design.n_obs} rows with a missing value."
+        ]
+    table = rd.collapse(source, "y", "x", window=(-0.75, 0.75), round_to=0.25, cutoff=0)
+    rows = data.dropna(subset=["x", "y"]).query("abs(x) <= 0.75")
+    bins = rows.groupby([np.floor(4 * rows["x"]), rows["x"] != 0])
+    expected = bins.agg(x=("x", "mean"), n=("y", "size"), mean=("y", "mean"), variance=("y", "var"))
+    pd.testing.assert_frame_equal(table, expected.reset_index(drop=True))
+
+
+def test_dates_as_the_score(tmp_path):
+    rows = pd.DataFrame(
+        {"born": pd.to_datetime(["1950-04-03", "1950-04-02"] * 2), "y": [1, 2, 3, 6]}
+    )
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    for source in (rows, tmp_path / "rows.csv"):
+        table = rd.collapse(source, "y", "born")
+        assert (table["x"].dt.day.tolist(), table["mean"].tolist()) == ([2, 3], [4, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("x,y\n1,2\n2,oops\n", {}, "Column 'y' holds String"),
+        ("x,y\n" + "1,2\n" * 30_000 + "2,oops\n", {}, "Line: 30002"),
+        ("x,y\n1,2\n2,inf\n2,3\n", {}, "finite"),
+        ("x,y\n03/04/1950,2\n", {}, "Column 'x' holds String"),
+        ("x,why\n1,2\n", {}, "no column 'y'"),
+        (
+            "x,y\n1,2\n1,3\n2,4\n",
+            {"min_count": 2},
+            "1 cell would have fewer than 2 rows, the first at x = 2",
+        ),
+        ("x,y\n1,2\n", {"round_to": 1}, "needs cutoff="),
+        ("x,y\n" + "".join(f"{i},1\n" for i in range(100_001)), {}, "Round it with round_to="),
+    ],
+    ids=[
+        "text",
+        "late text",
+        "infinity",
+        "ambiguous date",
+        "no column",
+        "small cell",
+        "no cutoff",
+        "too many",
+    ],
+)
+def test_refusals(tmp_path, text, options, message):
+    (tmp_path / "rows.csv").write_text(text)
+    with pytest.raises(rd.RDError, match=message):
+        rd.collapse(tmp_path / "rows.csv", "y", "x", **options)
+
+
+def test_31_published_lines_rebuild_table_2(samples, root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    samples["cghs"].to_csv("workers.csv", index=False, sep=";", decimal=",")
+    command = [
+        "collapse",
+        "workers.csv",
+        "--outcome",
+        "log_earnings",
+        "--running",
+        "yearat14",
+        "--decimal",
+        ",",
+    ]
+    for out, least, code in (("cells.csv", 5000, 1), ("workers.csv", 1, 1), ("cells.csv", 10, 0)):
+        assert not (tmp_path / "cells.csv").exists()
+        assert (
+            CliRunner().invoke(main, [*command, "--out", out, "--min-count", least]).exit_code
+            == code
+        )
+    cells = pd.read_csv("cells.csv")
+    assert cells.shape == (31, 5)
+    design, table = (
+        rd.Design.from_cells(cells, 1947),
+        pd.read_csv(root / "tables/kolesar_rothe_table_2.csv"),
+    )
+    for _, row in table[:7].iterrows():
+        options = {
+            "bandwidth": row["Bandwidth"],
+            "order": row["Polyn. order"],
+            "separate": row["Separate fit"],
+        }
+        lows = [
+            rd.local_poly(design, kernel="uniform", se=se, **options).conf_low
+            for se in ("hc1", "crv", "crv2", "crv-bm")
+        ]
+        assert [*lows, rd.bme(design, **options).conf_low] == approx(
+            row.filter(like="CI low").dropna().tolist(), rel=1e-5
+        )
+    lows = [
+        rd.honest(design, k, kernel="uniform", criterion="length").conf_low for k in table["K"][7:]
+    ]
+    assert lows == approx(table["BSD CI low"][7:].tolist(), rel=1e-5)
+    with pytest.raises(rd.RDError, match="version 1 only"):
+        rd.Design.from_cells(cells.assign(cell_table_version=2), 1947)
