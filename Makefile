@@ -5,7 +5,7 @@ READY := .venv/.ready
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --fork-strategy fewest \
 	--no-header --no-annotate --quiet
 
-.PHONY: all test lint lab data external engines bench notebooks lock clean help
+.PHONY: all test lint lab data external archive assignments engines bench notebooks lock clean help
 
 all: $(READY) ## Run every notebook; write figures/, tables/ and build/index.html
 	$(BIN)/python -m rdlib replicate
@@ -27,6 +27,12 @@ data: $(READY) ## Rebuild data/ from its sources on PyPI
 external: $(READY) ## Check the numbers that need outside data; FROM=DIR skips the download
 	$(BIN)/python -m rdlib external $(if $(FROM),--from "$(FROM)")
 
+archive: $(READY) ## Write the journal deposit, dist/replication.zip, from the last make
+	$(BIN)/python -m rdlib archive
+
+assignments: $(READY) ## Build the student versions and the key, in build/assignments
+	$(BIN)/python -m rdlib assignments
+
 engines: $(READY) ## Add Polars, Dask and Spark (large), so that their tests run too
 	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements-engines.lock
 
@@ -41,7 +47,10 @@ notebooks: all ## Maintainers: store the fresh outputs in notebooks/
 	$(BIN)/python tools/sync_notebooks.py
 
 lock: ## Maintainers: bring the lock files up to date with pyproject.toml (needs uv)
-	$(COMPILE) $(addprefix --extra ,dev duckdb excel parquet r spss) --output-file requirements.lock
+	$(COMPILE) $(addprefix --extra ,dev duckdb excel parquet r spss teaching) \
+		--output-file requirements.lock
+	$(COMPILE) $(addprefix --extra ,excel parquet r spss) --constraint requirements.lock \
+		--output-file rdlib/_deposit/template/requirements.lock
 	$(COMPILE) $(addprefix --extra ,dask polars spark) --constraint requirements.lock \
 		--output-file requirements-engines.lock
 

@@ -62,7 +62,8 @@ def test_an_awkward_folder_and_environment_give_the_same_bytes(finished, tmp_pat
     result = rdlib(root / "data", "replicate", "-p", "scale", "1", env=environment)
     assert result.returncode == 0, result.stderr
     for folder in ("build", "tables", "figures"):
-        assert snapshot(root / folder) == snapshot(finished / folder)
+        timing = {"run.json": None}
+        assert snapshot(root / folder) | timing == snapshot(finished / folder) | timing
     assert "image/png" in (root / "build/01_demo.ipynb").read_text()
     assert "<script" not in (root / "build/01_demo.html").read_text()
 

@@ -19,7 +19,7 @@ from rdlib._replication.package import Notebook
 _WORKER = """
 import sys
 sys.modules["rfc3987_syntax"] = None
-from rdlib._replication.worker import main
+from {module} import main
 main()
 """
 
@@ -86,20 +86,28 @@ def _start(job: Job, timeout: int, log: Any) -> "subprocess.Popen[str]":
         "report": job.report,
     }
     (job.folder / "job.json").write_text(json.dumps(description), encoding="utf-8")
+    environment = job.handover.as_environment()
+    return start_python("rdlib._replication.worker", job.folder, environment, subprocess.PIPE, log)
+
+
+def start_python(
+    module: str, folder: Path, environment: dict[str, str], output: Any, log: Any
+) -> "subprocess.Popen[str]":
+    """Call a module's `main` in a new process, set up to run a notebook."""
     settings = {
         # With a backend such as Agg inherited, figures would vanish from the notebook.
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         # A user's start-up files must not change results.
-        "IPYTHONDIR": str(job.folder / "ipython"),
+        "IPYTHONDIR": str(folder / "ipython"),
         # One thread each: the cores are shared out already, and sums keep one order.
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }
     return subprocess.Popen(
-        [sys.executable, "-c", _WORKER],
-        cwd=job.folder,
-        env=os.environ | settings | job.handover.as_environment(),
+        [sys.executable, "-c", _WORKER.format(module=module)],
+        cwd=folder,
+        env=os.environ | settings | environment,
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
+        stdout=output,
         stderr=log,
         text=True,
         errors="replace",

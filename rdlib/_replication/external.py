@@ -1,6 +1,5 @@
 """Fetch the exact data files that no package carries, and that rdlib may not ship."""
 
-import hashlib
 import http.client
 import re
 import tempfile
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rdlib._errors import RDError
+from rdlib._replication.inventory import digest
 from rdlib._replication.ledger import read_csv
 
 _CHUNK = 1 << 20
@@ -35,8 +35,7 @@ def read_sources(root: Path) -> list[Source]:
 
 
 def _passes(path: Path, source: Source) -> bool:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == source.sha256
+    return digest(path) == source.sha256
 
 
 def check_folder(folder: Path, sources: list[Source]) -> None:

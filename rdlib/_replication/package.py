@@ -59,7 +59,9 @@ class Package:
                     f"There is no notebook {name!r}.{suggest(name, paths)} "
                     f"The notebooks are {', '.join(paths)}."
                 )
-        exhibits = self._exhibits()
+        exhibits: dict[str, list[str]] = {}
+        for row in self.exhibits():
+            exhibits.setdefault(row["notebook"], []).append(row["file"])
         ledgers = {path.stem for path in (self.root / "data" / "published").glob("*.csv")}
         if not names and (orphans := (ledgers | exhibits.keys()) - paths.keys()):
             raise RDError(
@@ -72,13 +74,10 @@ class Package:
             if not names or name in names
         ]
 
-    def _exhibits(self) -> dict[str, list[str]]:
+    def exhibits(self) -> list[dict[str, str]]:
         path = self.root / "notebooks" / "exhibits.csv"
-        owed: dict[str, list[str]] = {}
         rows = read_csv(path, ("notebook", "file"), ("paper", "exhibit")) if path.exists() else []
-        for _, row in rows:
-            owed.setdefault(row["notebook"], []).append(row["file"])
-        return owed
+        return [row for _, row in rows]
 
 
 def read_notebook(name: str, path: Path, exhibits: Sequence[str] = ()) -> Notebook:

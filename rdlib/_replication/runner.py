@@ -4,6 +4,7 @@ import csv
 import hashlib
 import re
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from rdlib._errors import RDError, suggest
+from rdlib._replication import inventory
 from rdlib._replication.execution import Job, run_jobs
 from rdlib._replication.handover import Handover, read_records
 from rdlib._replication.ledger import Key, Verdict, judge_all
@@ -21,7 +23,6 @@ from rdlib._tables import as_csv
 
 VERDICTS = Path("tables", "replication.csv")
 _CHANGED = "changed-parameters.txt"
-_KINDS = ("figures", "tables")
 
 
 @dataclass
@@ -61,6 +62,11 @@ def replicate(
             "".join(f"{k} = {v!r}\n" for k, v in changed.items()), encoding="utf-8"
         )
     written: dict[str, str] = {}
+    in_place = outcome.folder == package.root
+    used, start = (
+        inventory.inputs(package.root) if in_place and not names else None,
+        time.monotonic(),
+    )
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=build) as staging:
         jobs = []
         for notebook, parameters in zip(notebooks, overrides, strict=True):
@@ -69,7 +75,7 @@ def replicate(
             jobs.append(Job(notebook, parameters, handover))
         for job, problem in zip(jobs, run_jobs(jobs, workers, timeout), strict=True):
             _collect(job, problem, outcome, written)
-        if not names and outcome.folder == package.root and not outcome.problems:
+        if not names and in_place and not outcome.problems:
             outcome.problems += _orphans(outcome.folder, written)
         everything = outcome.verdicts
         if not changed:
@@ -81,6 +87,12 @@ def replicate(
             outcome.folder, listed, outcome.states, everything, changed, outcome.problems
         )
         _write(build / "index.html", page, Path(staging))
+    if in_place and (outcome.problems or outcome.mismatches):
+        (package.root / inventory.RECORD).unlink(missing_ok=True)
+    elif used is not None:  # `rdlib archive` deposits nothing but such a run
+        inventory.write_record(
+            package.root, used, time.monotonic() - start, min(workers, len(jobs))
+        )
     return outcome
 
 
@@ -146,7 +158,9 @@ def _collect(job: Job, problem: str, outcome: Outcome, written: dict[str, str]) 
 
 
 def exhibit_files(folder: Path) -> list[str]:
-    paths = (path for kind in _KINDS for path in sorted((folder / kind).glob("[!.]*")))
+    paths = (
+        path for kind in inventory.OUTPUT_FOLDERS for path in sorted((folder / kind).glob("[!.]*"))
+    )
     return [path.relative_to(folder).as_posix() for path in paths if path.is_file()]
 
 

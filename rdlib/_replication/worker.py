@@ -23,7 +23,7 @@ from rdlib._replication.pages import notebook_page
 _LONGEST_SOCKET_FOLDER = 90  # a socket's whole path must fit in about 100 bytes
 
 
-class _OwnKernel(AsyncKernelManager):
+class OwnKernel(AsyncKernelManager):
     """Starts this very interpreter, whatever other kernel is installed as `python3`."""
 
     def __init__(self, **options: Any) -> None:
@@ -60,7 +60,7 @@ def execute(path: Path, parameters: dict[str, Any], timeout: int) -> tuple[Any, 
             cwd=str(path.parent),
             progress_bar=False,
             execution_timeout=timeout,
-            kernel_manager_class=_OwnKernel,
+            kernel_manager_class=OwnKernel,
             on_cell_start=announce,
         )
     except CellTimeoutError:

@@ -1,0 +1,38 @@
+"""`rdlib new` and `rdlib archive`."""
+
+from pathlib import Path
+
+import click
+
+from rdlib._cli.options import FOLDER
+from rdlib._deposit.archive import make_archive
+from rdlib._deposit.new import start_package
+from rdlib._replication.package import Package
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+def new(folder: Path) -> None:
+    """Start a replication package for your own paper, with a working example in it."""
+    start_package(folder)
+    click.echo(f"Started {folder}. Run `make` there, then follow its README.md.")
+
+
+@click.command()
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE.zip",
+    help="[default: dist/replication.zip]",
+)
+def archive(out: Path | None) -> None:
+    """Make the deposit for a journal, from the last complete and successful run."""
+    deposit = make_archive(Package.around(Path.cwd()), out)
+    click.echo(f"Wrote {deposit.n_files} files to {deposit.path}")
+    for heading, lines in (
+        ("Left out, as not redistributable", deposit.withheld),
+        ("Left out, as neither code nor in data/manifest.csv", deposit.unlisted),
+        ("Yet to supply", deposit.to_supply),
+    ):
+        if lines:
+            click.echo("\n  ".join([f"{heading}:", *lines]))

@@ -1,0 +1,1 @@
+"""A researcher's own package, and its deposit with a journal."""

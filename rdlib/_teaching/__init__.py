@@ -1,0 +1,1 @@
+"""Problem sets: student versions, the key, and grading."""
