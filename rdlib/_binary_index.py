@@ -178,7 +178,8 @@ def _check_binary(cells: Cells, name: object, link: str) -> None:
     """Only zeros and ones give a sum of squares of n p (1 - p), so cell tables are checked too."""
     share = cells.mean[:, 0]
     gap = cells.within_squares(np.ones(1)) / cells.count - share * (1 - share)
-    margin = np.where(cells.count > 1, 1e-3, 1e-9)  # a published table may have been rounded
+    # A published table may have been rounded, to four decimals or to three significant digits.
+    margin = np.where(cells.count > 1, np.minimum(1e-3, 0.2 * share * (1 - share)), 0) + 1e-9
     if (np.abs(gap) > margin).any() or share.min() < 0 or share.max() > 1:
         raise RDError(
             f"The {link} rule needs {name!r} to be 0 or 1 in every row. "

@@ -1,6 +1,7 @@
 """`collapse`: the cell table, computed by whichever engine holds the data."""
 
 import glob
+import string
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,8 +13,10 @@ import pandas as pd
 from rdlib._errors import RDError, check_choice, check_integer, check_number, plural
 from rdlib._extras import require
 from rdlib._group_by import aggregate
+from rdlib._reading.delimited import open_plain
 from rdlib._reading.read import read_data
 
+_MISSING = ["", "NA", "N/A", "#N/A", ".", *(f".{letter}" for letter in string.ascii_lowercase)]
 _TEXT = {".csv", ".tsv", ".txt"}
 
 
@@ -27,7 +30,7 @@ def collapse(
     round_to: float | None = None,
     cutoff: float | None = None,
     min_count: int = 1,
-    decimal: str = ".",
+    decimal: str | None = None,
 ) -> pd.DataFrame:
     """The table of `Design.to_cells`, from data too large or too restricted to move.
 
@@ -47,7 +50,7 @@ def collapse(
     min_count
         Refuse if any cell has fewer rows than this, as a guard against disclosure.
     decimal
-        The decimal mark of a CSV file.
+        The decimal mark of a CSV file: by default ".", but required if it has semicolons.
 
     Examples
     --------
@@ -56,8 +59,9 @@ def collapse(
     (25, 4)
     """
     min_count = check_integer("min_count", min_count, 1)
-    check_choice("decimal", decimal, (".", ","))
-    if window is not None and (len(window) != 2 or not window[0] <= window[1]):
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    if window is not None and len(window) != 2:
         raise RDError(f"window must be the lowest and the highest score to keep, not {window!r}.")
     bins = None
     if round_to is not None:
@@ -81,7 +85,7 @@ def collapse(
 
 
 def _from_files(
-    source: str | Path, names: dict[str, str], window: Any, bins: Any, decimal: str
+    source: str | Path, names: dict[str, str], window: Any, bins: Any, decimal: str | None
 ) -> pd.DataFrame:
     path = Path(source).expanduser()
     if path.is_dir():
@@ -92,8 +96,15 @@ def _from_files(
         raise RDError(f"There is no file at {source}.")
     suffixes = {suffix.lower() for suffix in files[0].suffixes[-2:]}
     if not suffixes & {".parquet", *_TEXT}:
-        frames = [read_data(file, names.values()) for file in files]
+        frames = [read_data(file, names.values(), decimal=decimal) for file in files]
         return aggregate(pd.concat(frames, ignore_index=True), names, window, bins)
+    if ".parquet" not in suffixes and decimal is None:
+        with open_plain(files[0]) as file:
+            if b";" in file.readline(10_000):
+                raise RDError(
+                    f"{files[0].name} is separated by semicolons, so 1.234 or 1,234 could be read "
+                    "two ways. Name the decimal mark with decimal= (--decimal)."
+                )
     duckdb = require("duckdb", "duckdb", "Collapsing a CSV or Parquet file")
     listed = [glob.escape(str(file)) for file in files]
     with (
@@ -104,20 +115,16 @@ def _from_files(
     ):
         try:
             if ".parquet" in suffixes:
-                rows = database.read_parquet(listed)
+                rows = database.read_parquet(
+                    listed, union_by_name=len(files) > 1, hive_partitioning=path.is_dir()
+                )
             else:
                 rows = database.read_csv(
                     listed,
                     header=True,
-                    na_values=[
-                        "",
-                        "NA",
-                        "N/A",
-                        "#N/A",
-                        ".",
-                        *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
-                    ],
-                    decimal=decimal,
+                    na_values=_MISSING,
+                    decimal=decimal or ".",
+                    union_by_name=len(files) > 1,
                     # Types are guessed from the first rows, so allow neither integers, which later
                     # rows may outgrow, nor dates whose day and month could be swapped.
                     auto_type_candidates=["BOOLEAN", "DOUBLE", "DATE", "VARCHAR"],

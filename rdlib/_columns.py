@@ -146,7 +146,7 @@ def as_scores(column: pd.Series, cutoff: object) -> tuple[Floats, float, pd.Time
             None,
         )
     dates = pd.to_datetime(column)
-    origin = _as_date(cutoff, column.name)
+    origin = as_date(cutoff, column.name, "the cutoff")
     if origin.tz is None:
         origin = origin.tz_localize(dates.dt.tz)
     elif dates.dt.tz is None:
@@ -154,14 +154,26 @@ def as_scores(column: pd.Series, cutoff: object) -> tuple[Floats, float, pd.Time
     return ((dates - origin) / _DAY).to_numpy(dtype=np.float64, na_value=np.nan), 0.0, origin
 
 
-def _as_date(cutoff: object, name: Hashable) -> pd.Timestamp:
+def as_date(cutoff: object, name: Hashable, role: str) -> pd.Timestamp:
     unambiguous = isinstance(cutoff, datetime.date | np.datetime64) or (
         isinstance(cutoff, str) and _ISO_DATE.fullmatch(cutoff)
     )
     date = pd.to_datetime(cutoff, errors="coerce") if unambiguous else pd.NaT
     if pd.isna(date):
         raise RDError(
-            f"Column {name!r} holds dates, so the cutoff must be a date, or text in the form "
+            f"Column {name!r} holds dates, so {role} must be a date, or text in the form "
             f"1950-04-03 that tells the day from the month; got {cutoff!r}."
         )
     return date
+
+
+def number_or_date(text: str) -> float | str:
+    """A score as typed on the command line. A date stays text."""
+    if _ISO_DATE.fullmatch(text):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise RDError(
+            f"Expected a number like 0.5 or a date like 1950-04-03, not {text!r}."
+        ) from None

@@ -19,6 +19,7 @@ from rdlib._columns import (
     find_column,
 )
 from rdlib._errors import RDError, check_choice, check_number, plural
+from rdlib._rows import as_weights, check_frame, usable_rows
 
 
 class Design:
@@ -83,7 +84,7 @@ class Design:
         treated: str = ">=",
         donut: float = 0,
     ) -> None:
-        _check_frame(data, "data")
+        check_frame(data, "data")
         # From here on each name is the column's own, whatever the caller's letter case.
         outcome, running = (
             find_column(data, outcome, "outcome").name,
@@ -110,11 +111,11 @@ class Design:
             regressors |= block
         weight = groups = None
         if weights is not None:
-            weight = in_use[weights] = _as_weights(data[weights])
+            weight = in_use[weights] = as_weights(data[weights])
         if cluster is not None:
             groups = in_use[cluster] = as_labels(data[cluster])[0]
 
-        keep, notes = _usable_rows(in_use, weight)
+        keep, notes = usable_rows(in_use, weight)
         self._set(
             outcome=outcome,
             running=running,
@@ -143,7 +144,7 @@ class Design:
 
         Lines that share a score are pooled, so tables from several sites can be stacked.
         """
-        _check_frame(table, "table")
+        check_frame(table, "table")
         score, centre, origin = as_scores(find_column(table, "x", "the cell table"), cutoff)
         count, mean, scatter = read_table(table)
         design = cls.__new__(cls)
@@ -320,36 +321,3 @@ def refuse(design: Design, what: str, *options: str) -> None:
         value = getattr(design, option)
         if value not in (None, ()) and not (option == "donut" and value == 0):
             raise RDError(f"{what} cannot honour {option}=. Use a Design without it.")
-
-
-def _check_frame(frame: object, name: str) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise RDError(f"{name} must be a pandas DataFrame, not a {type(frame).__name__}.")
-    if not len(frame):
-        raise RDError(f"{name} has no rows. Check the filter that made it.")
-
-
-def _as_weights(column: pd.Series) -> Floats:
-    weight = as_numbers(column)
-    if (weight < 0).any():
-        raise RDError(
-            f"Sampling weights cannot be negative, but {column.name!r} is in row "
-            f"{column.index[(weight < 0).argmax()]}. Correct it or drop the row."
-        )
-    return weight
-
-
-def _usable_rows(columns: dict[Hashable, Floats], weight: Floats | None) -> tuple[Any, list[str]]:
-    """An index of the complete rows that have weight, and notes that count the others."""
-    gaps = {name: gap for name, values in columns.items() if (gap := np.isnan(values)).any()}
-    drop, notes = np.zeros(len(next(iter(columns.values()))), dtype=bool), []
-    if gaps:
-        drop = np.logical_or.reduce(list(gaps.values()))
-        counts = ", ".join(f"{name}: {gap.sum():,}" for name, gap in gaps.items())
-        notes.append(f"Dropped {plural(drop.sum(), 'row')} with a missing value ({counts}).")
-    if weight is not None and (weightless := (weight == 0) & ~drop).any():
-        drop = drop | weightless
-        notes.append(f"Dropped {plural(weightless.sum(), 'row')} of weight zero.")
-    if drop.all():
-        raise RDError(f"No rows are left. {' '.join(notes)} Check those columns.")
-    return (~drop if notes else slice(None)), notes

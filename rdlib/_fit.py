@@ -206,7 +206,7 @@ def least_squares(
     if cells.covariates is not None:
         centred = cells.covariates - np.average(cells.covariates, axis=0, weights=cells.mass)
         centred[:, np.ptp(cells.covariates, axis=0) == 0] = 0
-        q, r, kept = _append_independent(q, r, centred * root[:, None])
+        q, r, kept = append_independent(q, r, centred * root[:, None])
 
     centre = cells.mean[len(cells) // 2]  # keeps a large level out of the rounding error
     weighted = (cells.mean - centre) * root[:, None]
@@ -258,7 +258,7 @@ def solver(regressors: Floats, mass: Floats, what: str, remedy: str) -> Floats:
     return linalg.solve_triangular(r, np.eye(len(r)), check_finite=False) @ q.T * root
 
 
-def _append_independent(q: Floats, r: Floats, columns: Floats) -> tuple[Floats, Floats, list[int]]:
+def append_independent(q: Floats, r: Floats, columns: Floats) -> tuple[Floats, Floats, list[int]]:
     """Extend a QR factorisation by the columns that earlier ones do not span."""
     size, room = q.shape[1], columns.shape[1]
     q, r = np.asfortranarray(np.pad(q, ((0, 0), (0, room)))), np.pad(r, (0, room))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rdlib._columns import Floats, column_names
 from rdlib._design import Design, cells_of
 from rdlib._errors import RDError, check_choice, check_integer, check_level, plural
 from rdlib._estimate import Estimate
+from rdlib._fit import append_independent
 from rdlib._intervals import interval
 from rdlib._knots import Knots, as_distances, place
 from rdlib._series_inference import Coefficients, fuzzy_coefficients, sharp_coefficients
@@ -42,7 +44,11 @@ class _Further:
         share = cells.mass[treated] / cells.mass[treated].sum()
         centre, scale = share @ w[treated], np.maximum(np.ptp(w, axis=0), 1e-300)
         raw = cls(cells.covariate_names, terms, centre, scale, np.zeros(len(terms)))
-        return cls(raw.names, terms, centre, scale, share @ raw.at(w[treated])[:, 1:])
+        values = raw.at(w)
+        kept = append_independent(np.empty((len(w), 0)), np.empty((0, 0)), values)[2][1:]
+        return cls(
+            raw.names, [terms[k - 1] for k in kept], centre, scale, share @ values[treated][:, kept]
+        )
 
     def at(self, w: Floats) -> Floats:
         standard = (w - self.centre) / self.scale
@@ -53,8 +59,10 @@ class _Further:
 
     def given(self, values: Mapping[str, float]) -> Floats:
         """The terms for these values, the other covariates being averaged over the treated."""
-        for name in values:
+        for name, value in values.items():
             check_choice("A covariate", name, self.names)
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise RDError(f"Covariate {name!r} must be given a finite number, not {value!r}.")
         w = np.array([[float(values.get(name, 0)) for name in self.names]])
         return self.at(w) * [True, *(self.names[j] in values for j, _ in self.terms)]
 
@@ -81,8 +89,9 @@ class SeriesEstimate(Estimate):
     def baseline(self, x: Any, covariates: Mapping[str, float] | None = None) -> pd.DataFrame:
         """The mean outcome without treatment at scores `x`, in the same form as `effect`."""
         scores, u = self._distances(x, lowest=self._bases.polynomial.t[0])
-        rows = tensor(self._bases.baseline(u), self._terms(covariates, len(u)))
-        return self._band(scores, *self._coefficients.baseline(rows, u))
+        terms = self._terms(covariates, len(u))
+        rows = tensor(self._bases.baseline(u), terms)
+        return self._band(scores, *self._coefficients.baseline(rows, u, terms))
 
     def _terms(self, covariates: Mapping[str, float] | None, count: int) -> Floats:
         return np.repeat(self._further.given(covariates or {}), count, axis=0)
@@ -139,7 +148,9 @@ def series(
         functions. The estimate is the effect at the cutoff, averaged over the treated.
     take_up_degree, draws, seed
         For a fuzzy design, in which nobody ineligible may be treated: the degree of the probit
-        for take-up, and the bootstrap behind the standard errors.
+        for take-up, which also has the covariates, and the bootstrap behind the standard errors.
+        The series must then match the baseline divided by that probability, so raise `degree`
+        until the estimate settles.
 
     Examples
     --------
@@ -170,9 +181,10 @@ def series(
     terms = further.at(np.empty((len(cells), 0)) if cells.covariates is None else cells.covariates)
     steps = Steps(u, treated, terms, degree, inner, effect_degree, breaks)
 
-    notes = [*design.notes, "The interval holds only if the series can match the baseline."]
+    target = "the baseline" + ", less its mean, over the probability of take-up" * cells.fuzzy
+    notes = [*design.notes, f"The interval holds only if the series can match {target}."]
     if unused := [n for j, n in enumerate(further.names) if (j, 1) not in further.terms]:
-        notes.append(f"Dropped as constant: {', '.join(unused)}.")
+        notes.append(f"Dropped as constant or collinear: {', '.join(unused)}.")
     if cells.fuzzy:
         options = (
             check_integer("take_up_degree", take_up_degree, 0),

@@ -30,22 +30,24 @@ class Coefficients:
     def _summarise(self, values: Floats) -> tuple[Floats, Floats]:
         return values[0], np.sqrt(self.scale * ((values[1:] - values[0]) ** 2).sum(axis=0))
 
-    def _probability(self, u: Floats) -> Floats:
+    def _probability(self, u: Floats, terms: Floats) -> Floats:
         if self.take_up is None:
             return np.ones(1)
-        return special.ndtr(self.take_up[1] @ self.take_up[0](u).T)
+        return special.ndtr(self.take_up[1] @ np.hstack([self.take_up[0](u), terms[:, 1:]]).T)
 
     def effect(self, rows: Floats) -> tuple[Floats, Floats]:
         return self._summarise(self.of_effect @ rows.T)
 
-    def baseline(self, rows: Floats, u: Floats) -> tuple[Floats, Floats]:
-        estimate, error = self._summarise(self.of_baseline @ rows.T * self._probability(u))
+    def baseline(self, rows: Floats, u: Floats, terms: Floats) -> tuple[Floats, Floats]:
+        estimate, error = self._summarise(self.of_baseline @ rows.T * self._probability(u, terms))
         return estimate + self.centre, error
 
     def take_up_at_cutoff(self) -> tuple[float | None, float | None]:
         if self.take_up is None:
             return None, None
-        estimate, error = self._summarise(self._probability(np.zeros(1)))
+        spline, index = self.take_up
+        average = np.zeros((1, 1 + index.shape[1] - len(spline.c)))  # the terms are centred
+        estimate, error = self._summarise(self._probability(np.zeros(1), average))
         return float(estimate[0]), float(error[0])
 
 
@@ -92,7 +94,7 @@ def fuzzy_coefficients(
         )
     u, centre = cells.sign * cells.x, _untreated_mean(cells, steps)
     probit = splines(u[treated], degree, u[:0])
-    regressors = probit(u)
+    regressors = np.hstack([probit(u), steps.further[:, 1:]])
     if cells.cluster is None:  # rank the rows by content, so that their order cannot matter
         keys = [
             cells.mass,

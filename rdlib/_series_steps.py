@@ -75,7 +75,7 @@ class Steps:
             integrated,
             splines(u, effect_degree, knots[:0]),
         )
-        self.groups = ~treated, treated
+        self.groups, self.further = (~treated, treated), further
         effect = self.bases.effect(u[treated])
         self.levels, self.derivatives = [], []
         for group, breaks in zip(

@@ -54,15 +54,19 @@ def balance(
     """
     cells_of(design)
     rows = design._require_rows("balance")
-    outcomes: dict[str, Floats] = {}
-    for name in column_names(columns):
-        outcomes |= as_regressors(find_column(rows, name, "balance"), drop_first=False)
-    return _sweep(
-        [{"column": name} for name in outcomes],
-        lambda row: _estimate(
-            design._with_outcome(outcomes[row["column"]], row["column"]), estimator, options
-        ),
-    )
+    outcomes: dict[str, Floats | RDError] = {}
+    for column in (find_column(rows, name, "balance") for name in column_names(columns)):
+        try:
+            outcomes |= as_regressors(column, drop_first=False)
+        except RDError as error:
+            outcomes[str(column.name)] = error
+
+    def estimate(case: Row) -> Estimate:
+        if isinstance(values := outcomes[case["column"]], RDError):
+            raise values
+        return _estimate(design._with_outcome(values, case["column"]), estimator, options)
+
+    return _sweep([{"column": name} for name in outcomes], estimate)
 
 
 def placebo_cutoffs(

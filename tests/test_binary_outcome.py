@@ -185,6 +185,7 @@ def test_separation_is_refused(discrete, link, options):
     ("change", "options", "message"),
     [
         (lambda d: d.assign(y=d["y"] + 1), {}, "0 or 1 in every row"),
+        (lambda d: d.assign(y=d["w"] / 4000), {}, "0 or 1 in every row"),
         (lambda d: d.assign(y=d["w"] / 3), {}, "0 or 1 in every row"),
         (
             lambda d: d[d["x"] < 2],

@@ -186,3 +186,10 @@ def test_a_long_tail_is_not_taken_for_manipulation(kind, method):
 def test_a_density_test_that_cannot_run_says_why(design, options, message):
     with pytest.raises(rd.RDError, match=message):
         rd.density_test(design(np.repeat(np.arange(-9, 10), 50)), **options)
+
+
+def test_a_column_that_cannot_be_tested_loses_only_its_own_row(data):
+    table = rd.balance(
+        rd.Design(data.assign(born=pd.Timestamp("1950-01-01")), "y", "x", 0), ["born", "z"]
+    )
+    assert (table["problem"] == "").tolist() == [False, True]

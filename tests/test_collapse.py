@@ -102,6 +102,9 @@ def test_dates_as_the_score(tmp_path):
     for source in (rows, tmp_path / "rows.csv"):
         table = rd.collapse(source, "y", "born")
         assert (table["x"].dt.day.tolist(), table["mean"].tolist()) == ([2, 3], [4, 2])
+        assert rd.collapse(source, "y", "born", window=("1950-04-03", "1950-05-01"))[
+            "mean"
+        ].tolist() == [2]
 
 
 @pytest.mark.parametrize(
@@ -111,6 +114,7 @@ def test_dates_as_the_score(tmp_path):
         ("x,y\n" + "1,2\n" * 30_000 + "2,oops\n", {}, "Line: 30002"),
         ("x,y\n1,2\n2,inf\n2,3\n", {}, "finite"),
         ("x,y\n03/04/1950,2\n", {}, "Column 'x' holds String"),
+        ("x;y\n1;1.234\n", {}, "Name the decimal mark"),
         ("x,why\n1,2\n", {}, "no column 'y'"),
         (
             "x,y\n1,2\n1,3\n2,4\n",
@@ -125,6 +129,7 @@ def test_dates_as_the_score(tmp_path):
         "late text",
         "infinity",
         "ambiguous date",
+        "semicolons",
         "no column",
         "small cell",
         "no cutoff",
@@ -181,3 +186,25 @@ def test_31_published_lines_rebuild_table_2(samples, root, tmp_path, monkeypatch
     assert lows == approx(table["BSD CI low"][7:].tolist(), rel=1e-5)
     with pytest.raises(rd.RDError, match="version 1 only"):
         rd.Design.from_cells(cells.assign(cell_table_version=2), 1947)
+
+
+def test_several_files_are_matched_by_name_and_widest_type(tmp_path):
+    parts = [
+        pd.DataFrame({"x": [1, 1], "y": [1, 2]}),
+        pd.DataFrame({"y": [0.5, 0.5], "x": [1, 1.4]}),
+    ]
+    for number, part in enumerate(parts):
+        part.to_csv(tmp_path / f"{number}.csv", index=False)
+        (tmp_path / f"year={number}").mkdir()
+        part.to_parquet(tmp_path / f"year={number}/a.parquet")
+    expected = rd.collapse(pd.concat(parts), "y", "x")
+    for source in (tmp_path / "*.csv", tmp_path):
+        pd.testing.assert_frame_equal(rd.collapse(source, "y", "x"), expected)
+    assert rd.collapse(tmp_path, "y", "year")["mean"].tolist() == [1.5, 0.5]
+
+
+def test_a_float32_score_stays_on_its_side_and_in_its_window():
+    rows = pd.DataFrame({"x": np.arange(15) / 10, "y": 5 * (np.arange(15) >= 7)}, dtype="float32")
+    table = rd.collapse(rows, "y", "x", round_to=0.2, cutoff=0.7)
+    assert rd.local_poly(rd.Design.from_cells(table, 0.7), 1).estimate == approx(5)
+    assert len(rd.collapse(rows, "y", "x", window=(0.7, 0.8))) == 2

@@ -237,3 +237,45 @@ def test_size_is_limited_after_decompression(read, monkeypatch):
     monkeypatch.setattr("rdlib._reading.raw.largest_size", lambda: 10_000)
     with pytest.raises(rd.RDError, match="tenth of this machine's memory"):
         read(gzip.compress(b"a,b\n" + b"1,2\n" * 10_000))
+
+
+@pytest.mark.parametrize("missing", [9, "refused"])
+def test_a_declared_code_is_missing_before_labels_are_read(tmp_path, missing):
+    labels = {"won": {1: "Yes", 2: "No", 9: "Refused"}}
+    pyreadstat.write_dta(
+        pd.DataFrame({"won": [1, 2, 9]}), tmp_path / "a.dta", variable_value_labels=labels
+    )
+    same(rd.read_data(tmp_path / "a.dta", missing=[missing]), pd.DataFrame({"won": [1, 0, np.nan]}))
+
+
+def test_stata_years_stay_numbers(tmp_path):
+    years = pd.DataFrame({"year": pd.to_datetime(["1947-01-01"])})
+    years.to_stata(tmp_path / "a.dta", convert_dates={"year": "ty"})
+    assert rd.read_data(tmp_path / "a.dta")["year"].tolist() == [1947]
+
+
+@pytest.mark.parametrize("levels", [["Yes", "No", "Unsure"], ["0", "1", "3+"], ["NO", "NO", "SE"]])
+def test_categories_that_look_partly_numeric_stay_text(read, levels):
+    assert read("a,b\n" + "".join(f"{level},1\n" for level in levels))["a"].tolist() == levels
+
+
+def test_one_value_too_many_is_a_row_name_only_as_r_writes_it(read):
+    assert read('"x" "y"\n"3" 1 2\n"Fiat 128" 3 4\n')["x"].tolist() == [1, 3]
+    with pytest.raises(rd.RDError, match="more values than there are column names"):
+        read("id,age,pay\n1,40,100,7\n2,41,200,8\n")
+
+
+def test_a_sheet_with_a_note_a_bare_formula_or_mixed_percentages(tmp_path):
+    rows = [
+        ["x", "formula", "share"],
+        [1, 2, 0.125, None, "checked"],
+        [2, "=A3*2", "12.5%"],
+        [3, 6, 0.3],
+    ]
+    pd.DataFrame([row + [None] * (5 - len(row)) for row in rows]).to_excel(
+        tmp_path / "a.xlsx", index=False, header=False
+    )
+    with pytest.warns(UserWarning, match="row 3 has '=A3"):
+        assert rd.read_data(tmp_path / "a.xlsx", ["x", "formula"])["x"].tolist() == [1, 2, 3]
+    with pytest.raises(rd.RDError, match="mixes units"):
+        rd.read_data(tmp_path / "a.xlsx", "share")

@@ -176,3 +176,25 @@ def test_the_fuzzy_functions_are_consistent_and_ignore_row_order_and_origin():
 def test_refusals(call, message):
     with pytest.raises(rd.RDError, match=message):
         call()
+
+
+def test_a_collinear_covariate_is_dropped_and_named():
+    data = by_rows.simulate(5).assign(twice=lambda rows: 2 * rows["z"])
+    one, both = (
+        rd.series(rd.Design(data, "y", "x", 0, covariates=c), 3) for c in ("z", ["z", "twice"])
+    )
+    assert both.estimate == approx(one.estimate)
+    assert "Dropped as constant or collinear: twice." in both.notes
+
+
+def test_take_up_may_depend_on_a_covariate():
+    rng = np.random.default_rng(6)
+    x, w = rng.uniform(-1, 1, 8000), rng.integers(0, 2, 8000)
+    took = (x >= 0) & (rng.uniform(size=8000) < 0.3 + 0.6 * w)
+    data = pd.DataFrame(
+        {"x": x, "w": w, "took": took, "y": x + 2 * took + rng.normal(0, 0.1, 8000)}
+    )
+    result = rd.series(rd.Design(data, "y", "x", 0, treatment="took", covariates="w"), 3, draws=30)
+    for value in (0, 1):
+        row = result.effect(0.0, {"w": value}).iloc[0]
+        assert abs(row["estimate"] - 2) < 3 * row["std_error"] < 0.9

@@ -8,6 +8,7 @@ import click
 
 from rdlib import _collapse
 from rdlib._cell_table import VERSION, VERSION_COLUMN
+from rdlib._columns import number_or_date
 from rdlib._errors import RDError
 
 
@@ -16,13 +17,18 @@ from rdlib._errors import RDError
 @click.option("--outcome", required=True, metavar="COLUMN")
 @click.option("--running", required=True, metavar="COLUMN")
 @click.option("--treatment", metavar="COLUMN", help="Treatment received, for a fuzzy design.")
-@click.option("--window", type=(float, float), metavar="LOW HIGH", help="Keep only these scores.")
+@click.option(
+    "--window",
+    type=(number_or_date, number_or_date),
+    metavar="LOW HIGH",
+    help="Keep only these scores.",
+)
 @click.option("--round", "round_to", type=float, metavar="WIDTH", help="Pool scores into bins.")
 @click.option("--cutoff", type=float, metavar="C", help="Where the bins of --round start.")
 @click.option(
     "--min-count", type=int, default=1, metavar="N", help="Refuse to write a smaller cell."
 )
-@click.option("--decimal", type=click.Choice([".", ","]), default=".", help="Of a CSV file.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="Of a CSV file.")
 @click.option(
     "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), metavar="CELLS.csv"
 )

@@ -107,6 +107,12 @@ def _choose_separator(lines: list[str]) -> str:
 
 
 def read_delimited(path: Path, options: Options, hints: Sequence[str]) -> Raw:
+    if (
+        len(path.suffixes) > 1
+        and path.suffixes[-2].lower() in (".dta", ".sav", ".xlsx", ".sas7bdat")
+        and path.suffix in (".gz", ".bz2", ".xz")
+    ):
+        raise RDError("Only text files can be read compressed. Decompress it first.")
     text, notes = _decode(_read_bytes(path), options.encoding)
     text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\x00"))
     if "\x00" in text:
@@ -136,7 +142,7 @@ def read_delimited(path: Path, options: Options, hints: Sequence[str]) -> Raw:
         raise RDError(
             f"Its rows do not line up: {detail}. Look there for a stray quote or separator."
         ) from None
-    raw = with_header(grid, options.header_row, hints)
+    raw = with_header(grid, options.header_row, hints, text.rstrip().rpartition("\n")[2])
     if separator == " " and (short := raw.frame.iloc[:, -1].fillna("") == "").any():
         raise RDError(
             f"Row {short.idxmax()} has too few values, and with spaces between them there is no "

@@ -1,6 +1,7 @@
 """Spreadsheets, Parquet, and the files of Stata, R, SPSS and SAS."""
 
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -15,16 +16,29 @@ from rdlib._reading.header import with_header
 from rdlib._reading.raw import Options, Raw, check_size, choose
 from rdlib._reading.values import BOOLEANS
 
+# A formula saved without its result, as programs other than spreadsheets write it.
+_UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
 
 def _numbered(frame: pd.DataFrame, notes: Sequence[str] = ()) -> Raw:
     frame = frame.rename(columns=lambda name: " ".join(str(name).split()))
     return Raw(frame.set_axis(range(1, len(frame) + 1)), list(notes))
 
 
-def _with_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> Raw:
+def _with_labels(
+    frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], options: Options
+) -> Raw:
     """Labelled values keep their numbers, so that they can be an outcome or a score."""
     notes = []
     for name, mapping in labels.items():
+        declared = {code.strip().casefold() for code in options.missing}
+        gone = [
+            v
+            for v, label in mapping.items()
+            if {label.strip().casefold(), str(v), str(v).removesuffix(".0")} & declared
+        ]
+        if gone:
+            frame[name] = frame[name].mask(frame[name].isin(gone))
         seen = frame[name].dropna().unique()
         if not len(seen) or not all(value in mapping for value in seen):
             continue
@@ -43,9 +57,14 @@ def _with_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -
 def read_stata(path: Path, options: Options, hints: Sequence[str]) -> Raw:
     with pd.read_stata(path, iterator=True, convert_categoricals=False) as reader:
         frame, sets = reader.read(), reader.value_labels()
-        # pandas has no public way to tell which set of labels a variable uses.
+        # pandas has no public way to tell a variable's format, or which set of labels it uses.
+        for name, form in zip(frame.columns, getattr(reader, "_fmtlist", ()), strict=False):
+            if form.startswith("%ty"):  # a year is better as a number than as its first of January
+                frame[name] = frame[name].dt.year
         used = zip(frame.columns, getattr(reader, "_lbllist", frame.columns), strict=True)
-        return _with_labels(frame, {name: sets[label] for name, label in used if label in sets})
+        return _with_labels(
+            frame, {name: sets[label] for name, label in used if label in sets}, options
+        )
 
 
 def read_spss_or_sas(path: Path, options: Options, hints: Sequence[str]) -> Raw:
@@ -57,7 +76,7 @@ def read_spss_or_sas(path: Path, options: Options, hints: Sequence[str]) -> Raw:
     )
     encoding = {"encoding": options.encoding} if options.encoding and suffix != ".por" else {}
     frame, meta = getattr(module, function)(str(path), dates_as_pandas_datetime=True, **encoding)
-    return _with_labels(frame, meta.variable_value_labels)
+    return _with_labels(frame, meta.variable_value_labels, options)
 
 
 def read_parquet(path: Path, options: Options, hints: Sequence[str]) -> Raw:
@@ -108,15 +127,30 @@ def _new_sheets(path: Path) -> dict[str, list[Sequence[Any]]]:
     openpyxl = require("openpyxl", "excel", "Reading Excel files")
     with zipfile.ZipFile(path) as archive:
         check_size(sum(member.file_size for member in archive.infolist()))
+        parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        uncomputed = any(_UNCOMPUTED.search(archive.read(name)) for name in parts)
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", module="openpyxl"
         )  # of styles and the like, not of values
-        sheets = {}
-        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()  # some programs record a wrong size
-            sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
-        return sheets
+
+        def cells(data_only: bool) -> dict[str, list[Sequence[Any]]]:
+            sheets = {}
+            for sheet in openpyxl.load_workbook(
+                file, read_only=True, data_only=data_only
+            ).worksheets:
+                sheet.reset_dimensions()  # some programs record a wrong size
+                sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
+            return sheets
+
+        values = cells(data_only=True)
+        if uncomputed:  # show each such formula as text, so that it is reported and not missing
+            for name, rows in cells(data_only=False).items():
+                pairs = (zip(*both, strict=True) for both in zip(values[name], rows, strict=True))
+                values[name] = [
+                    [raw if value is None else value for value, raw in row] for row in pairs
+                ]
+        return values
 
 
 def _old_sheets(path: Path) -> dict[str, list[Sequence[Any]]]:

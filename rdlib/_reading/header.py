@@ -1,5 +1,6 @@
 """Find the row of column names, below any titles, in a text file or a sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -56,8 +57,14 @@ def _find_header(rows: list[list[Any]], hints: Sequence[str]) -> int:
     return max(above, key=lambda i: (words[i], i))
 
 
-def with_header(grid: pd.DataFrame, header_row: int | None, hints: Sequence[str]) -> Raw:
-    """Name the columns of a grid of cells, and drop its titles and its empty rows and columns."""
+def with_header(
+    grid: pd.DataFrame, header_row: int | None, hints: Sequence[str], last_line: str | None = None
+) -> Raw:
+    """Name the columns of a grid of cells, and drop its titles and its empty rows and columns.
+
+    A text file gives `last_line`, a line of its data. There, unlike in a sheet, a value beyond the
+    last name means that the row is out of step.
+    """
     if header_row is not None and header_row > len(grid):
         raise RDError(
             f"It has only {plural(len(grid), 'row')}, so row {header_row} cannot be the header."
@@ -75,14 +82,12 @@ def with_header(grid: pd.DataFrame, header_row: int | None, hints: Sequence[str]
     last = max((j for j, name in enumerate(names) if name), default=0)
     overflow = filled.iloc[:, last + 1 :].any(axis=1)
     rows = filled.any(axis=1)
-    if (
-        overflow[rows].all()
-        and rows.any()
-        and filled.iloc[:, last + 2 :].sum().sum() == 0
-        and _row_names(body.iloc[:, 0][rows])
-    ):
-        names = ["", *names[:-1]]  # R's write.table gives its column of row names no header
-    elif overflow.any():
+    notes = [f"The column names are in row {top + 1}."] if top else []
+    one_more = rows.any() and overflow[rows].all() and not filled.iloc[:, last + 2 :].any(axis=None)
+    if one_more and last_line is not None and _row_names(body.iloc[:, 0][rows], last_line):
+        names = ["", *names[:-1]]
+        notes.append("The first column has no name, and is taken for R's row names.")
+    elif overflow.any() and last_line is not None:
         raise RDError(
             f"Row {overflow.idxmax()} has more values than there are column names. If a value "
             "holds the separator, put quotes round it; or set separator= (--separator)."
@@ -91,12 +96,9 @@ def with_header(grid: pd.DataFrame, header_row: int | None, hints: Sequence[str]
     frame = (
         body.loc[rows].iloc[:, keep].set_axis([names[j] or f"column {j + 1}" for j in keep], axis=1)
     )
-    return Raw(frame, [f"The column names are in row {top + 1}."] if top else [])
+    return Raw(frame, notes)
 
 
-def _row_names(column: pd.Series) -> bool:
-    """Whole numbers that rise, as R's row names do unless they were set by hand."""
-    numbers = pd.to_numeric(column, errors="coerce")
-    return bool(
-        numbers.iloc[0] >= 1 and (numbers % 1 == 0).all() and (numbers.diff().iloc[1:] > 0).all()
-    )
+def _row_names(column: pd.Series, line: str) -> bool:
+    """R's write.table quotes them, or with quote=FALSE separates them by spaces."""
+    return bool(column.is_unique and re.match(r'"|\d+ +[^\s,;|]', line))

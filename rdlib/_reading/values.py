@@ -22,6 +22,8 @@ _TRUE, _FALSE = (
 )
 BOOLEANS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
 _SAMPLE = 2000
+# Among a few values, "3+" or "4-6" makes a column of categories, not one of faulty numbers.
+_BAND, _FEW = re.compile(r"\d+ ?(\+|or more)|[<>]=? ?\d+|\d+ ?(-|–|to) ?\d+"), 12
 
 
 def is_blank(text: str) -> bool:
@@ -38,11 +40,20 @@ class Interpreter:
     def convert(self, column: pd.Series) -> pd.Series:
         """Work on each distinct value once; `distinct` is indexed by the first row that has it."""
         if isinstance(column.dtype, pd.CategoricalDtype):
+            gone = [
+                c
+                for c in column.cat.categories
+                if str(c).removesuffix(".0") in self.options.missing
+            ]
+            column = column.cat.remove_categories(gone)
             words = {str(level).strip().lower() for level in column.cat.categories}
             return self.convert(column.astype(object)) if words <= BOOLEANS.keys() else column
         if not pd.api.types.is_string_dtype(column.dtype):
             return self._without_codes(column)
-        codes, values = pd.factorize(column)
+        try:
+            codes, values = pd.factorize(column)
+        except TypeError:  # lists and the like, which are not ours to interpret
+            return column
         rows = np.zeros(len(values), dtype=np.intp)
         rows[codes[codes >= 0][::-1]] = column.index[codes >= 0][::-1]
         distinct = pd.Series(
@@ -87,12 +98,18 @@ class Interpreter:
             parsed = self._booleans(texts)
             if parsed is None:
                 parsed = self._numbers(texts)
+                if own.any() and texts[parsed.notna()].str.endswith("%").any():
+                    raise RDError(
+                        f"Column {distinct.name!r} mixes units: it has plain numbers and text with "
+                        "a percent sign. Put them in one unit."
+                    )
         good = pd.concat([part.dropna() for part in (own, parsed) if len(part)] or [parsed])
         bad = pd.concat([native, texts.astype(object)]).drop(good.index).sort_index()
         if bad.empty and (len(good) or len(words) == len(texts)):
             return good
-        if counts[good.index].sum() <= counts[bad.index].sum():
-            return pd.concat([native, words.astype(object)])
+        bands = len(distinct) <= _FEW and all(_BAND.fullmatch(str(value)) for value in bad)
+        if bands or counts[good.index].sum() <= counts[bad.index].sum():
+            return pd.concat([native.map(str), words.astype(object)])
         self.stray[distinct.name] = (
             f"Column {distinct.name!r} holds {kind}, but row {bad.index[0]} has {bad.iloc[0]!r} "
             f"({plural(counts[bad.index].sum(), 'such row')} in all). Correct it, or declare it "
@@ -108,7 +125,7 @@ class Interpreter:
         for true, false in ("yn", "tf"):  # a letter alone might be anything, so both must occur
             if set(lowered) == {true, false}:
                 return (lowered == true).astype(float)
-        if not lowered.isin(BOOLEANS.keys()).any():
+        if not lowered.isin(BOOLEANS.keys()).any() or not lowered.isin([*BOOLEANS, "0", "1"]).all():
             return None
         self.notes.append(f"Column {texts.name!r}: yes or true is read as 1, and no or false as 0.")
         return lowered.map(BOOLEANS | {"1": 1.0, "0": 0.0}).astype(float)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from rdlib._cell_table import is_cell_table
-from rdlib._columns import fold
+from rdlib._columns import fold, number_or_date
 from rdlib._design import Design
 from rdlib._errors import RDError
 from rdlib._fit import Specification, fit
@@ -34,7 +34,7 @@ def prepare(file: Path, options: Options, settings: dict[str, Any]) -> tuple[dic
     header = set(map(fold, raw.frame.columns))
     settings = settings | {key: _split(settings[key], header) for key in ("covariates", "balance")}
     rule = {"treated": settings["treated"], "donut": settings["donut"]}
-    cutoff = _number_or_date(settings["cutoff"])
+    cutoff = number_or_date(settings["cutoff"])
     settings["cell_table"] = is_cell_table(raw.frame, versioned=bool(named))
     if settings["cell_table"]:
         for role in ("treatment", "covariates", "weights", "cluster", "balance"):
@@ -62,17 +62,6 @@ def _split(values: Sequence[str], header: set[str]) -> list[str]:
     """Allows `--covariates a,b`, unless a column has that very name."""
     parts = ([value] if fold(value) in header else value.split(",") for value in values)
     return [name.strip() for name in itertools.chain(*parts)]
-
-
-def _number_or_date(text: str) -> float | str:
-    if re.fullmatch(r"\d{4}-\d{2}-\d{2}.*", text):
-        return text
-    try:
-        return float(text)
-    except ValueError:
-        raise RDError(
-            f"--cutoff must be a number like 0.5 or a date like 1950-04-03, not {text!r}."
-        ) from None
 
 
 def default_folder(file: Path) -> Path:

@@ -61,7 +61,11 @@ class Samples:
             raise RDError(
                 f"x must hold up to {MAX_SCORES} ascending scores, on both sides of the cutoff."
             )
-        if n.ndim != 2 or not n.shape == mean.shape == variance.shape == (len(n), len(x)):
+        if (
+            n.ndim != 2
+            or not len(n)
+            or not n.shape == mean.shape == variance.shape == (len(n), len(x))
+        ):
             raise RDError("n, mean and variance must have a row per sample and a column per score.")
         mean, squares = np.where(n > 0, mean, 0), np.where(n > 1, variance * (n - 1), 0)
         if not ((n >= 0).all() and np.isfinite(mean).all() and (squares >= 0).all()):
@@ -82,6 +86,8 @@ class Samples:
     ) -> "Samples":
         """Samples of `size` rows, equally likely at each score, with P(y = 1) as given."""
         size, runs = check_integer("size", size, 1), check_integer("runs", runs, 1)
+        if not np.all((np.asarray(probability) >= 0) & (np.asarray(probability) <= 1)):
+            raise RDError("Every probability must lie between 0 and 1.")
         n = rng.multinomial(size, np.full(len(x), 1 / len(x)), runs)
         share = rng.binomial(n, probability) / np.maximum(n, 1)
         return cls(x, n, share, share * (1 - share) * n / np.maximum(n - 1, 1), cutoff)
