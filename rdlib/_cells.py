@@ -69,12 +69,14 @@ class Cells:
     def side(self, side: Side) -> slice:
         return slice(0, self.split) if side == "left" else slice(self.split, len(self))
 
-    def distances(self, side: Side) -> Floats:
-        """The distinct distances from the cutoff on one side, nearest first."""
-        x = self.x[self.side(side)]
-        outwards = np.abs(x[::-1] if side == "left" else x)
+    def distances(self, side: Side, limit: int | None = None) -> Floats:
+        """The distinct distances from the cutoff on one side, nearest first; at most `limit`."""
+        x = self.x[self.side(side)][:: -1 if side == "left" else 1]
+        if limit is not None and (x[1:limit] != x[:limit][:-1]).all():
+            return np.abs(x[:limit])
+        outwards = np.abs(x)
         rises = outwards[1:] > outwards[:-1]
-        return outwards if rises.all() else outwards[np.append(True, rises)]
+        return (outwards if rises.all() else outwards[np.append(True, rises)])[:limit]
 
     def n_rows(self, side: Side) -> int:
         return int(self.count[self.side(side)].sum())
@@ -83,13 +85,13 @@ class Cells:
         """Kish's effective sample size, which is the number of rows when weights are equal."""
         lines = slice(None) if side is None else self.side(side)
         mass = self.mass[lines]
-        return float(mass.sum() ** 2 / (mass**2 / self.count[lines]).sum())
+        return float(mass.sum() if self.weight is None else mass.sum() ** 2 / (mass @ mass))
 
     @cached_property
     def spread(self) -> float:
         """The standard deviation of the running variable."""
-        n, centred = self.effective_rows(), self.x - np.average(self.x, weights=self.mass)
-        return float(np.sqrt(np.average(centred**2, weights=self.mass) * n / (n - 1)))
+        n, centred = self.effective_rows(), self.x - self.mass @ self.x / self.mass.sum()
+        return float(np.sqrt(self.mass @ centred**2 / self.mass.sum() * n / (n - 1)))
 
     @cached_property
     def bulk(self) -> "Cells":
@@ -130,9 +132,7 @@ class Cells:
 
     def combine(self, coefficients: Floats) -> "Cells":
         """The sharp design whose outcome is a linear combination of outcome and treatment."""
-        scatter = self.scatter
-        if scatter is not None:
-            scatter = np.maximum(scatter @ coefficients @ coefficients, 0)[:, None, None]
+        scatter = None if self.scatter is None else self.within_squares(coefficients)[:, None, None]
         return replace(self, mean=(self.mean @ coefficients)[:, None], scatter=scatter)
 
     def variable(self, index: int) -> "Cells":
@@ -153,7 +153,12 @@ class Cells:
         """Each line's sum of squares about its mean, for a combination of the variables."""
         if self.scatter is None:
             return np.zeros(len(self))
-        return np.maximum(self.scatter @ coefficients @ coefficients, 0)
+        return np.maximum(quadratic_form(self.scatter, coefficients), 0)
+
+
+def quadratic_form(matrices: Floats, vector: Floats) -> Floats:
+    """v'Mv for each of many small matrices, as one product, which is far faster than many."""
+    return matrices.reshape(len(matrices), -1) @ np.outer(vector, vector).ravel()
 
 
 def _rounding(size: Any, single_precision: bool) -> Any:
@@ -174,8 +179,9 @@ def _rank(score: Floats) -> tuple[Floats, Integers, Integers | slice]:
     position among them."""
     probe = score[:: max(len(score) // 512, 1)]
     if len(np.unique(probe)) < 0.7 * len(probe):  # many ties: hashing beats sorting
-        codes, distinct = pd.factorize(score, sort=True)
-        return distinct, codes, slice(None)
+        codes, distinct = pd.factorize(score.view(np.int64))  # integers hash faster than floats
+        distinct, ranks = np.unique(distinct.view(np.float64), return_inverse=True)
+        return distinct, ranks[codes], slice(None)
     order = np.argsort(score)
     ordered = score[order]
     rises = np.append(True, ordered[1:] > ordered[:-1])
@@ -231,8 +237,8 @@ def build_cells(
     # Judged by value, not dtype, so that a float32 column keeps its slack through a CSV file.
     single = _was_rounded_to_single(distinct[:: max(len(distinct) // 4096, 1)])
     x = distinct - cutoff
-    noise = 1e-13 * np.median(np.abs(x[:: max(len(x) // 512, 1)]))
-    x[np.abs(x) <= 100 * noise + _rounding(abs(cutoff), single)] = 0
+    noise = 1e-14 * np.median(np.abs(x[:: max(len(x) // 512, 1)]))
+    x[np.abs(x) <= 1000 * noise + _rounding(abs(cutoff), single)] = 0
     fresh = np.append(True, np.diff(x) > noise + 4e-16 * np.abs(distinct[1:]))
     if not fresh.all():
         distinct, x, codes = distinct[fresh], x[fresh], (np.cumsum(fresh) - 1)[codes]

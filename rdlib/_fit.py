@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import Legendre
-from numpy.polynomial.legendre import legvander
 from scipy import linalg
 
 from rdlib._cells import SIDES, Cells, Side
@@ -15,9 +14,7 @@ from rdlib._errors import RDError, check_choice, check_flag, check_integer, chec
 from rdlib._kernels import KERNELS, kernel_weights
 
 _COLLINEAR = 1e-9  # share of a covariate's norm that must survive the other regressors
-_BLOCK = 1 << 15
 _MAX_CONDITION = 1e11
-_WELL_CONDITIONED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -75,10 +72,14 @@ class _Basis:
         """The columns at `x`, written into `out` if that is given, which must hold zeros."""
         low, high = self.domains[side]
         columns = np.zeros((len(x), self.size)) if out is None else out
-        for start in range(0, len(x), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            mapped = (2 * x[block] - low - high) / (high - low)
-            columns[block, self._terms(side)] = legvander(mapped, self.order)
+        terms = columns[:, self._terms(side)].T
+        terms[0] = 1
+        if self.order:
+            np.multiply(x - (low + high) / 2, 2 / (high - low), out=terms[1])
+        for n in range(2, self.order + 1):  # Bonnet's recursion, without a second copy
+            np.multiply(terms[1], terms[n - 1], out=terms[n])
+            terms[n] *= (2 * n - 1) / n
+            terms[n] -= (n - 1) / n * terms[n - 2]
         if not self.separate and side == "right":
             columns[:, -1] = 1
         return columns
@@ -96,25 +97,38 @@ class Fit:
     n_left: int  # rows in the closed window, whatever their kernel weight
     n_right: int
     root_weight: Floats  # square root of each line's total weight
-    q: Floats  # orthonormal basis of the weighted regressors
     direction: Floats  # q @ direction * root_weight is each line's weight in the jump
     jump: Floats  # treated minus untreated, for each variable
-    residuals: Floats  # of the lines' means
     slopes: Floats | None  # on the covariates; zero for those dropped
     dropped: tuple[str, ...]
     _basis: _Basis
     _coefficients: Floats
     _centre: Floats
-    _triangle: Floats
+    _inverse: Floats  # of R, where the weighted regressors are QR
+    # Q is _columns @ _mixing. Pilot fits need only coefficients, so it is formed on demand.
+    _columns: Floats
+    _mixing: Floats
+    _projection: Floats  # of the weighted means on Q
 
     @property
     def n_parameters(self) -> int:
-        return self.q.shape[1]
+        return len(self.direction)
+
+    @cached_property
+    def q(self) -> Floats:
+        """An orthonormal basis of the weighted regressors."""
+        return self._columns @ self._mixing
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Of the lines' means."""
+        fitted = self._columns @ (self._mixing @ self._projection) / self.root_weight[:, None]
+        return self.cells.mean - self._centre - fitted
 
     @cached_property
     def loadings(self) -> Floats:
         """The weight of a single row of each line in the jump."""
-        return self.q @ self.direction * self.root_weight / self.cells.count
+        return self._columns @ (self._mixing @ self.direction) * self.root_weight / self.cells.count
 
     @property
     def leverage(self) -> Floats:
@@ -132,9 +146,7 @@ class Fit:
 
     def direction_to_limit(self, side: Side) -> Floats:
         """As `direction`, for one side's fitted value at the cutoff instead of the jump."""
-        contrast = np.zeros(len(self._triangle))
-        contrast[: self._basis.size] = self._basis.at(np.zeros(1), side)[0]
-        return linalg.solve_triangular(self._triangle, contrast, trans="T", check_finite=False)
+        return self._basis.at(np.zeros(1), side)[0] @ self._inverse[: self._basis.size]
 
     def squared_residuals(self, combination: Floats) -> Floats:
         """For each line, the sum over its rows of the squared residual."""
@@ -164,7 +176,7 @@ def check_donut(cells: Cells, bandwidth: float) -> None:
 
 def _check_support(cells: Cells, specification: Specification) -> None:
     order, separate = specification.order, specification.separate
-    distances = {side: cells.distances(side) for side in SIDES}
+    distances = {side: cells.distances(side, order + 2) for side in SIDES}
     where = f"within bandwidth {specification.bandwidth:g}"
     remedy = "Widen the bandwidth or lower the order."
     if math.isinf(specification.bandwidth):
@@ -196,25 +208,30 @@ def least_squares(
     polynomials = np.zeros((len(cells), basis.size), order="F")
     for side in SIDES:
         basis.at(cells.x[cells.side(side)], side, out=polynomials[cells.side(side)])
-    polynomials *= root[:, None]
-    remedy = (
-        f"The scores in use run from {cells.score.min():g} to {cells.score.max():g}: drop any "
-        "that are outliers or codes, or fit a lower order in a narrower window."
-    )
-    q, r = _factor(polynomials, f"A polynomial of order {order}", remedy)
+    if (root != 1).any():
+        polynomials *= root[:, None]
+    gram = polynomials.T @ polynomials
     kept: list[int] = []
-    if cells.covariates is not None:
-        centred = cells.covariates - np.average(cells.covariates, axis=0, weights=cells.mass)
-        centred[:, np.ptp(cells.covariates, axis=0) == 0] = 0
-        q, r, kept = append_independent(q, r, centred * root[:, None])
+    if cells.covariates is None and _is_well_conditioned(np.linalg.eigvalsh(gram)):
+        columns, inverse = polynomials, np.linalg.inv(np.linalg.cholesky(gram).T)
+        mixing = inverse
+    else:
+        remedy = (
+            f"The scores in use run from {cells.score.min():g} to {cells.score.max():g}: drop any "
+            "that are outliers or codes, or fit a lower order in a narrower window."
+        )
+        columns, r = _factor(polynomials, f"A polynomial of order {order}", remedy)
+        if cells.covariates is not None:
+            centred = cells.covariates - np.average(cells.covariates, axis=0, weights=cells.mass)
+            centred[:, np.ptp(cells.covariates, axis=0) == 0] = 0
+            columns, r, kept = append_independent(columns, r, centred * root[:, None])
+        mixing = np.eye(len(r))
+        inverse = linalg.solve_triangular(r, mixing, check_finite=False)
 
     centre = cells.mean[len(cells) // 2]  # keeps a large level out of the rounding error
-    weighted = (cells.mean - centre) * root[:, None]
-    projection = q.T @ weighted
-    weighted -= q @ projection
-    weighted /= root[:, None]
-    coefficients = linalg.solve_triangular(r, projection, check_finite=False)
-    contrast = np.zeros(len(r))
+    projection = mixing.T @ (columns.T @ ((cells.mean - centre) * root[:, None]))
+    coefficients = inverse @ projection
+    contrast = np.zeros(len(inverse))
     zero = np.zeros(1)
     contrast[: basis.size] = cells.sign * (basis.at(zero, "right") - basis.at(zero, "left"))[0]
     slopes = None
@@ -226,17 +243,23 @@ def least_squares(
         n_left=window.n_rows("left"),
         n_right=window.n_rows("right"),
         root_weight=root,
-        q=q,
-        direction=linalg.solve_triangular(r, contrast, trans="T", check_finite=False),
+        direction=contrast @ inverse,
         jump=contrast @ coefficients,
-        residuals=weighted,
         slopes=slopes,
         dropped=tuple(name for i, name in enumerate(cells.covariate_names) if i not in kept),
         _basis=basis,
         _coefficients=coefficients[: basis.size],
         _centre=centre,
-        _triangle=r,
+        _inverse=inverse,
+        _columns=columns,
+        _mixing=mixing,
+        _projection=projection,
     )
+
+
+def _is_well_conditioned(eigenvalues: Floats) -> bool:
+    """Whether the normal equations, which are faster than QR, keep eleven digits."""
+    return bool(eigenvalues[0] > 1e-5 * eigenvalues[-1])
 
 
 def _factor(weighted: Floats, what: str, remedy: str) -> tuple[Floats, Floats]:
@@ -251,7 +274,7 @@ def solver(regressors: Floats, mass: Floats, what: str, remedy: str) -> Floats:
     """The matrix that takes the lines' means to their weighted least-squares coefficients."""
     weighted = regressors.T * mass
     values, vectors = np.linalg.eigh(weighted @ regressors)
-    if values[0] > _WELL_CONDITIONED * values[-1]:  # the normal equations are faster, and safe here
+    if _is_well_conditioned(values):
         return vectors / values @ vectors.T @ weighted
     root = np.sqrt(mass)
     q, r = _factor(regressors * root[:, None], what, remedy)

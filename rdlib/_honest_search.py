@@ -16,6 +16,7 @@ from rdlib._kernels import KERNELS
 
 CRITERIA = ("mse", "length", "one-sided")
 _EXCESS_LENGTH_QUANTILE = 0.8
+_KINKS = 64
 _BLOCK = 1 << 14
 
 Objective: TypeAlias = Callable[[Floats], Floats]
@@ -171,7 +172,7 @@ def search_bandwidth(
     cells: Cells, bound: float, kernel: str, criterion: str, level: float
 ) -> float:
     """The global minimiser of the criterion, without covariates; `bound` is the outcome's."""
-    nearest = [cells.distances(side)[:3].tolist() for side in SIDES]
+    nearest = [cells.distances(side, 3).tolist() for side in SIDES]
     if min(map(len, nearest)) < 2:
         fit(cells, Specification(kernel=kernel))  # raises, naming the side
     risk = _Risk(cells, kernel)
@@ -180,7 +181,10 @@ def search_bandwidth(
         deviation, bias = risk.at(bandwidth)
         return criterion_value(criterion, deviation, bound * bias, level)
 
-    steps = np.unique(np.abs(cells.x))
+    # A smooth kernel's search needs only the nearest kinks, and the last.
+    count = None if kernel == "uniform" else 2 * _KINKS
+    steps = np.union1d(*(cells.distances(side, count) for side in SIDES))
+    steps = np.union1d(steps, np.abs(cells.x[[0, -1]])) if count else steps
     # A score and its mirror image may differ by rounding error, but they enter together.
     steps = steps[np.diff(steps, append=np.inf) > cells.slack(steps)]
     least = max(side[1] for side in nearest)
@@ -207,7 +211,7 @@ def _last_minimum(values: Floats) -> int:
 def _minimise(objective: Objective, lowest: float, kinks: Floats) -> float:
     """Scan a grid that holds the nearest kinks, then close in on its five best local minima."""
     highest = kinks[-1] if len(kinks) else lowest
-    nearest = np.concatenate([[lowest], kinks[:64]])
+    nearest = np.concatenate([[lowest], kinks[:_KINKS]])
     between = np.interp(np.arange(0, len(nearest) - 1, 1 / 8), np.arange(len(nearest)), nearest)
     wide = np.geomspace(lowest, highest, 256), np.geomspace(highest, 1e3 * highest, 32)
     grid = np.unique(np.concatenate([between, *wide, [np.inf]]))

@@ -16,20 +16,20 @@ _ONE = np.ones(1)
 
 def reach(cells: Cells, side: Side, scores: int = 3, rows: int = 4) -> float:
     """The distance that takes in this many distinct scores and rows, or else the whole side."""
-    distances = cells.distances(side)
+    distances = cells.distances(side, scores)
     step = -1 if side == "left" else 1
     count, x = (array[cells.side(side)][::step][:rows] for array in (cells.count, cells.x))
     last_row = min(int(np.searchsorted(np.cumsum(count), rows)), len(x) - 1)
-    return float(max(distances[:scores][-1], abs(x[last_row])))
+    return float(max(distances[-1], abs(x[last_row])))
 
 
 def _side_variances(cells: Cells, combination: Floats) -> Floats:
-    constant = fit(cells, Specification(order=0))
-    squares = constant.squared_residuals(combination) * cells.mass / cells.count
-    variances = []
+    y, within, variances = cells.mean @ combination, cells.within_squares(combination), []
     for side in SIDES:
         n, lines = cells.effective_rows(side), cells.side(side)
-        variances.append(squares[lines].sum() / cells.mass[lines].sum() * n / max(n - 1, 1e-9))
+        mass, shifted = cells.mass[lines], y[lines] - y[lines][0]
+        squares = mass @ (shifted - mass @ shifted / mass.sum()) ** 2 + within[lines].sum()
+        variances.append(squares / mass.sum() * n / max(n - 1, 1e-9))
     return np.array(variances)
 
 
@@ -38,7 +38,7 @@ class _Pilots:
 
     def __init__(self, cells: Cells) -> None:
         for side in SIDES:
-            if (found := len(cells.distances(side))) < 3:
+            if (found := len(cells.distances(side, 3))) < 3:
                 raise RDError(
                     f"The {side} side of the cutoff has {plural(found, 'distinct value')}, and "
                     "the IK bandwidth needs 3. Give a bandwidth yourself."
@@ -98,7 +98,7 @@ def pilot_fit(cells: Cells, bandwidth: float | None = None) -> Fit:
     The window is widened to reach three scores and four rows on each side, and takes all the
     data if a side has too few scores for the IK bandwidth.
     """
-    scores = min(len(cells.distances(side)) for side in SIDES)
+    scores = min(len(cells.distances(side, 3)) for side in SIDES)
     if scores < 3:
         return fit(cells, Specification())
     if bandwidth is None:

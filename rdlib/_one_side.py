@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rdlib._cells import Cells, Side
+from rdlib._cells import Cells, Side, quadratic_form
 from rdlib._columns import Floats
 from rdlib._errors import RDError, plural
 from rdlib._fit import solver
@@ -76,7 +76,7 @@ class OneSide:
         """The variance of a weighted sum of the leading lines' means, with residuals from `fit`."""
         stop = len(loadings)
         count = self.count[:stop]
-        within = 0 if self.scatter is None else self.scatter[:stop] @ combination @ combination
+        within = 0 if self.scatter is None else quadratic_form(self.scatter[:stop], combination)
         if self.se == "nn":
             if stop not in self._gaps:
                 distance = self.distance[:stop]
