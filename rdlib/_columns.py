@@ -115,6 +115,10 @@ def as_regressors(column: pd.Series, *, drop_first: bool = True) -> dict[str, Fl
             f"Covariate {column.name!r} has {len(levels):,} levels, and the limit is "
             f"{MAX_LEVELS:,}. Group its levels, or convert it if it is meant to be numeric."
         )
+    # A missing value turns a column of whole codes into floats.
+    levels = [
+        int(each) if isinstance(each, float) and each.is_integer() else each for each in levels
+    ]
     first = int(drop_first and len(levels) > 1)
     return {
         f"{column.name}={level}": np.where(np.isnan(codes), np.nan, codes == code)

@@ -99,6 +99,18 @@ def test_every_option_of_a_design_from_an_untidy_file_with_awkward_names(tmp_pat
     assert "'=a_b & c,d" in (out / "tables/balance.csv").read_text()
 
 
+def test_numbered_categories_become_indicators(tmp_path):
+    data = by_rows.simulate(0, 2000).assign(area=lambda rows: rows["g"] % 4)
+    data.loc[3, "area"] = None
+    data.to_csv(tmp_path / "rows.csv", index=False)
+    flags = "--outcome y --running x --cutoff 0 --covariates Area --categorical AREA"
+    _, page, estimates = analyze(tmp_path, "rows.csv", *flags.split())
+    dummies = pd.get_dummies(data.dropna(subset="area"), columns=["area"], drop_first=True)
+    expected = rd.robust(rd.Design(dummies, "y", "x", 0, covariates=dummies.columns[-3:]))
+    assert estimates.loc["Robust bias-corrected", "estimate"] == approx(expected.estimate, rel=1e-5)
+    assert "Area=3<" in page
+
+
 def test_a_coarse_binary_cell_table_loses_only_what_cannot_run_and_earlier_results_are_kept(
     tmp_path,
 ):
@@ -159,6 +171,7 @@ def test_dates_as_the_score(tmp_path):
         ("a.csv --outcome y --running x --cutoff 0 --bound 1 --bound 2", "once for a sharp design"),
         ("a.csv --outcome y --running x --cutoff 0 --bandwidth 1.5", "1 distinct value"),
         ("a.csv --outcome y --running x --cutoff 0 --out paper", "replication package's exhibits"),
+        ("a.csv --outcome y --running x --cutoff 0 --categorical z", "Add it to --covariates"),
         ("a.csv --cutoff 0", "--outcome and --running"),
     ],
 )

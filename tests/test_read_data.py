@@ -105,6 +105,16 @@ def test_other_formats(tmp_path, suffix):
         rd.read_data(path)
 
 
+def test_r_dates(tmp_path):
+    # data.frame(born = as.Date(c("1950-04-03", NA))), in R's text serialisation.
+    words = """A 2 262658 131840 787 1 782 2 -7213 NA
+        1026 1 262153 5 class 16 1 262153 4 Date 254
+        1026 1 262153 5 names 16 1 262153 4 born 1026 511 16 1 262153 10 data.frame
+        1026 1 262153 9 row.names 13 2 NA -2 254"""
+    (path := tmp_path / "dates.rds").write_text("\n".join(words.split()) + "\n")
+    assert rd.read_data(path)["born"].tolist() == [pd.Timestamp("1950-04-03"), pd.NaT]
+
+
 @pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
 def test_value_labels_and_lettered_missing_codes(tmp_path, write):
     stata = write is pyreadstat.write_dta

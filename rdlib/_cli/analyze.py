@@ -37,6 +37,7 @@ _COLUMNS: dict[str, Any] = {"metavar": "A,B", "multiple": True}
     "--donut", type=float, default=0.0, help="Leave out rows nearer the cutoff than this."
 )
 @click.option("--balance", **_COLUMNS, help="Further columns to check for balance.")
+@click.option("--categorical", **_COLUMNS, help="Those of either whose numbers are only codes.")
 @click.option(
     "--bound",
     type=float,

@@ -24,6 +24,7 @@ from rdlib._replication.package import Package, read_notebook
 from rdlib._replication.runner import VERDICTS, exhibit_files
 
 _LISTING = "build/files.txt"  # what the analysis in a folder wrote
+_LISTS = ("covariates", "balance", "categorical")
 
 
 def prepare(file: Path, options: Options, settings: dict[str, Any]) -> tuple[dict[str, Any], bool]:
@@ -32,7 +33,12 @@ def prepare(file: Path, options: Options, settings: dict[str, Any]) -> tuple[dic
     with warnings.catch_warnings(action="ignore"):  # the report repeats them
         raw = load(file, options, named)
     header = set(map(fold, raw.frame.columns))
-    settings = settings | {key: _split(settings[key], header) for key in ("covariates", "balance")}
+    settings = settings | {key: _split(settings[key], header) for key in _LISTS}
+    others = {fold(name): name for name in settings["covariates"] + settings["balance"]}
+    for name in settings["categorical"]:
+        if fold(name) not in others:
+            raise RDError(f"--categorical names {name!r}. Add it to --covariates or --balance.")
+    settings["categorical"] = [others[fold(name)] for name in settings["categorical"]]
     rule = {"treated": settings["treated"], "donut": settings["donut"]}
     cutoff = number_or_date(settings["cutoff"])
     settings["cell_table"] = is_cell_table(raw.frame, versioned=bool(named))
@@ -49,8 +55,10 @@ def prepare(file: Path, options: Options, settings: dict[str, Any]) -> tuple[dic
             for role in ("outcome", "running", "treatment", "weights", "cluster")
         }
         columns = [*filter(None, roles.values()), *settings["covariates"], *settings["balance"]]
-        with warnings.catch_warnings(action="ignore"):  # clusters may mix numbers and words
-            data = interpret(raw, options, columns, strict=set(columns) - {settings["cluster"]})
+        codes = {settings["cluster"], *settings["categorical"]}
+        with warnings.catch_warnings(action="ignore"):  # codes may mix numbers and words
+            data = interpret(raw, options, columns, strict=set(columns) - codes)
+        data = data.astype(dict.fromkeys(settings["categorical"], "category"))
         design = Design(data, cutoff=cutoff, covariates=settings["covariates"], **roles, **rule)
     # Without even a line through each side, the report would be empty.
     fit(design._cells, Specification(settings["bandwidth"] or math.inf, kernel=settings["kernel"]))

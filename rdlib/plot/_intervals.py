@@ -27,6 +27,7 @@ def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> A
     ax.scatter([r.estimate for r in results], rows, s=16, color=DARK, zorder=3)
     ax.set_yticks(rows, [literal(label) for label in estimates])
     ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.locator_params(axis="x", nbins=6)  # long labels leave the axis short
     ax.set_xlabel("Effect")
     return ax
 
