@@ -60,7 +60,7 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
     bandwidth = ik_bandwidth(cells, kernel)
     if cells.cluster is not None and math.isfinite(bandwidth):
         bandwidth = cells.donut + (bandwidth - cells.donut) * _design_effect(cells) ** (1 / 5)
-    if any(bandwidth <= cells.distances(side)[1] for side in SIDES):
+    if any(bandwidth <= cells.distances(side, 2)[1] for side in SIDES):
         return max(reach(cells, side) for side in SIDES)
     return bandwidth
 

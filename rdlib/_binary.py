@@ -20,7 +20,6 @@ class Link:
     """A distribution that is symmetric about zero."""
 
     cdf: Callable[[Floats], Floats]
-    quantile: Callable[[Floats], Floats]
     log_cdf: Callable[[Floats], Floats]
     log_cdf_derivatives: Callable[[Floats], tuple[Floats, Floats]]  # first, and minus the second
     peak: float  # the largest density
@@ -40,7 +39,6 @@ def _probit_derivatives(index: Floats) -> tuple[Floats, Floats]:
 LINKS = {
     "logit": Link(
         special.expit,
-        special.logit,
         special.log_expit,
         _logit_derivatives,
         1 / 4,
@@ -48,7 +46,6 @@ LINKS = {
     ),
     "probit": Link(
         special.ndtr,
-        special.ndtri,
         special.log_ndtr,
         _probit_derivatives,
         1 / math.sqrt(2 * math.pi),

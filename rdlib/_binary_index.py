@@ -109,11 +109,7 @@ def fit_index(
         if np.ptp(lines.mean) == 0 and lines.mean[0, 0] in (0, 1):
             notes.append(f"{name} never varies on the {side} side, which counts as flat.")
             continue
-        if len(distances) < 3:
-            raise RDError(
-                f"The {side} side of the cutoff has {plural(len(distances), 'distinct value')}, "
-                f"and the {link} rule needs 3. Give the bound as a number."
-            )
+        cells.require_scores(side, 3, f"the {link} rule", "Give the bound as a number.")
         inner = default_knots(distances, lines.effective_rows()) if placed is None else placed[side]
         nodes = np.concatenate([distances[:1], inner, distances[-1:]])
         index = _fit_side(lines, nodes, LINKS[link], constrained, side)

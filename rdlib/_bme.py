@@ -81,7 +81,8 @@ def _joint_covariance(fitted: Fit) -> Floats:
     """
     cells = fitted.cells
     # The effect of one row of each cell (columns) on minus the fitted values, and on the jump.
-    hat = (fitted.q / fitted.root_weight[:, None]) @ (fitted.q / fitted.root_weight[:, None]).T
+    per_row = fitted.q / fitted.root_weight[:, None]
+    hat = per_row @ per_row.T
     through_fit = np.vstack([-hat, fitted.loadings])
     # A row's deviation from its cell's mean also moves that mean; the cell's own error does not.
     through_both = through_fit + np.eye(len(cells) + 1, len(cells)) / cells.count

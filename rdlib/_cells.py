@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rdlib._columns import Floats, Integers
+from rdlib._errors import RDError, plural
 
 Side: TypeAlias = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")
@@ -69,14 +70,25 @@ class Cells:
     def side(self, side: Side) -> slice:
         return slice(0, self.split) if side == "left" else slice(self.split, len(self))
 
+    def outwards(self, array: Floats, side: Side) -> Floats:
+        """One side's part of a per-line array, starting at the cutoff."""
+        return array[self.side(side)][:: -1 if side == "left" else 1]
+
     def distances(self, side: Side, limit: int | None = None) -> Floats:
         """The distinct distances from the cutoff on one side, nearest first; at most `limit`."""
-        x = self.x[self.side(side)][:: -1 if side == "left" else 1]
+        x = self.outwards(self.x, side)
         if limit is not None and (x[1:limit] != x[:limit][:-1]).all():
             return np.abs(x[:limit])
         outwards = np.abs(x)
         rises = outwards[1:] > outwards[:-1]
         return (outwards if rises.all() else outwards[np.append(True, rises)])[:limit]
+
+    def require_scores(self, side: Side, needed: int, what: str, remedy: str) -> None:
+        if (found := len(self.distances(side, needed))) < needed:
+            raise RDError(
+                f"The {side} side of the cutoff has {plural(found, 'distinct value')}, and "
+                f"{what} needs {needed}. {remedy}"
+            )
 
     def n_rows(self, side: Side) -> int:
         return int(self.count[self.side(side)].sum())

@@ -6,7 +6,7 @@ from rdlib._binary import LINKS
 from rdlib._binary_index import binary_index, fit_index
 from rdlib._cells import SIDES, Cells
 from rdlib._design import Design, cells_of, refuse
-from rdlib._errors import RDError, check_choice, plural
+from rdlib._errors import RDError, check_choice
 from rdlib._fit import Specification, fit
 from rdlib._honest_search import search_bandwidth
 from rdlib._knots import Knots
@@ -90,11 +90,7 @@ def polynomial_rule(cells: Cells, method: str) -> float:
     """The bound for a sharp design without covariates."""
     order, margin = POLYNOMIAL_RULES[method]
     for side in SIDES:
-        if (found := len(cells.distances(side))) <= order:
-            raise RDError(
-                f"The {side} side of the cutoff has {plural(found, 'distinct value')}, and the "
-                f"{method} rule needs {order + 1}. Give the bound as a number."
-            )
+        cells.require_scores(side, order + 1, f"the {method} rule", "Give the bound as a number.")
     fitted, largest = fit(cells, Specification(order=order)), 0.0
     for side in SIDES:
         second = fitted.polynomial(side).deriv(2)

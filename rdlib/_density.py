@@ -134,6 +134,6 @@ def is_coarse(cells: Cells) -> bool:
     """Whether the ten scores nearest the cutoff are tied, and too far apart for fine bins."""
     codes = cells.score_codes
     first, last = max(codes[cells.split] - 5, 0), min(codes[cells.split] + 4, codes[-1])
-    extent = sum(cells.distances(side)[:5][-1] for side in SIDES)
+    extent = sum(cells.distances(side, 5)[-1] for side in SIDES)
     tied = np.median(np.bincount(codes, cells.count)[first : last + 1]) >= 2
     return bool(tied and extent / (last - first) > default_bin_width(cells) / 4)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -38,8 +39,7 @@ class _OneSide:
     """
 
     def __init__(self, cells: Cells, side: Side, kernel: str, unit: float) -> None:
-        step = -1 if side == "left" else 1
-        self.own = lambda array: array[cells.side(side)][::step]
+        self.own = partial(cells.outwards, side=side)
         self.distance = np.abs(self.own(cells.x)) / unit
         self.nearest = self.distance[0]
         self.kernel = np.array(KERNELS[kernel], dtype=np.float64)

@@ -7,7 +7,6 @@ import numpy as np
 from rdlib._cells import SIDES, Cells, Side
 from rdlib._columns import Floats
 from rdlib._effect import effect_of
-from rdlib._errors import RDError, plural
 from rdlib._fit import Fit, Specification, fit
 from rdlib._kernels import boundary_constants
 
@@ -17,8 +16,7 @@ _ONE = np.ones(1)
 def reach(cells: Cells, side: Side, scores: int = 3, rows: int = 4) -> float:
     """The distance that takes in this many distinct scores and rows, or else the whole side."""
     distances = cells.distances(side, scores)
-    step = -1 if side == "left" else 1
-    count, x = (array[cells.side(side)][::step][:rows] for array in (cells.count, cells.x))
+    count, x = (cells.outwards(array, side)[:rows] for array in (cells.count, cells.x))
     last_row = min(int(np.searchsorted(np.cumsum(count), rows)), len(x) - 1)
     return float(max(distances[-1], abs(x[last_row])))
 
@@ -38,11 +36,7 @@ class _Pilots:
 
     def __init__(self, cells: Cells) -> None:
         for side in SIDES:
-            if (found := len(cells.distances(side, 3))) < 3:
-                raise RDError(
-                    f"The {side} side of the cutoff has {plural(found, 'distinct value')}, and "
-                    "the IK bandwidth needs 3. Give a bandwidth yourself."
-                )
+            cells.require_scores(side, 3, "the IK bandwidth", "Give a bandwidth yourself.")
         self.cells, self.n = cells, cells.effective_rows()
         self.floors = np.array([reach(cells, side) for side in SIDES])
         edge = cells.donut + 1.84 * cells.spread * self.n ** (-1 / 5)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,10 +23,7 @@ class OneSide:
     def __init__(self, cells: Cells, side: Side, kernel: str, se: str = "hc0") -> None:
         self.cells, self.name, self.kernel, self.se = cells, side, kernel, se
         self.direction = -1 if side == "left" else 1
-
-        def outwards(array: Floats) -> Floats:
-            return array[cells.side(side)][:: self.direction]
-
+        outwards = partial(cells.outwards, side=side)
         self.distinct = cells.distances(side)
         tied = len(self.distinct) < len(outwards(cells.x))
         self.distance = np.abs(outwards(cells.x)) if tied else self.distinct

@@ -197,6 +197,7 @@ def series(
     at_cutoff = tensor(steps.bases.effect(np.zeros(1)), further.given({}))
     estimate, error = (float(value[0]) for value in coefficients.effect(at_cutoff))
     low, high, p_value = interval(estimate, error, level)
+    take_up, take_up_error = coefficients.take_up_at_cutoff()
     return SeriesEstimate(
         estimate=estimate,
         std_error=error,
@@ -211,8 +212,8 @@ def series(
             f"Series: baseline of degree {degree} with {plural(len(inner), 'knot')}, "
             f"effect of degree {effect_degree} with {plural(len(breaks), 'knot')}"
         ),
-        first_stage=coefficients.take_up_at_cutoff()[0],
-        first_stage_std_error=coefficients.take_up_at_cutoff()[1],
+        first_stage=take_up,
+        first_stage_std_error=take_up_error,
         notes=tuple(notes),
         _summary=design._summary,
         _design=design,

@@ -190,6 +190,5 @@ def _split_bound(bound: Any) -> Row:
 
 def _median(cells: Cells, side: Side) -> float:
     """The weighted median score; of two middle ones, that further from the cutoff."""
-    step = -1 if side == "left" else 1
-    score, mass = (array[cells.side(side)][::step] for array in (cells.score, cells.mass))
+    score, mass = (cells.outwards(array, side) for array in (cells.score, cells.mass))
     return float(score[np.searchsorted(np.cumsum(mass), mass.sum() / 2 * (1 + 1e-12))])

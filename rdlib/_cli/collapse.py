@@ -1,6 +1,5 @@
 """`rdlib collapse`."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from rdlib import _collapse
 from rdlib._cell_table import VERSION, VERSION_COLUMN
 from rdlib._columns import number_or_date
 from rdlib._errors import RDError
+from rdlib._files import replacing
 
 
 @click.command()
@@ -46,11 +46,9 @@ def collapse(file: str, out: Path, **options: Any) -> None:
             ):
                 raise RDError(f"Writing {out} would destroy a file that is not an earlier result.")
     table = _collapse.collapse(file, **options)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".staging-", dir=out.parent) as staging:
-        partial = Path(staging, "cells.csv")
-        table.assign(**{VERSION_COLUMN: VERSION}).to_csv(partial, index=False, lineterminator="\n")
-        partial.replace(out)
+    with replacing(out) as partial:
+        versioned = table.assign(**{VERSION_COLUMN: VERSION})
+        versioned.to_csv(partial, index=False, lineterminator="\n", compression=None)
     for note in table.attrs["notes"]:
         click.echo(note)
     click.echo(f"Wrote {len(table):,} cells for {table['n'].sum():,} rows to {out}")

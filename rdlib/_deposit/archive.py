@@ -1,7 +1,6 @@
 """`rdlib archive`: the deposit that a journal's data editor asks for."""
 
 import hashlib
-import tempfile
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -17,6 +16,7 @@ from rdlib._deposit.description import (
 from rdlib._deposit.readme import render_readme
 from rdlib._deposit.zips import Content, own_wheel, write_zip
 from rdlib._errors import RDError
+from rdlib._files import replacing
 from rdlib._replication import inventory
 from rdlib._replication.package import Package
 
@@ -64,11 +64,8 @@ def make_archive(package: Package, out: Path | None) -> Deposit:
         f"{inventory.digest(c) if isinstance(c, Path) else hashlib.sha256(c).hexdigest()}  {file}\n"
         for file, c in members.items()
     ).encode()
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".staging-", dir=out.parent) as staging:
-        with (partial := Path(staging, out.name)).open("wb") as file:
-            write_zip(file, members)
-        partial.replace(out)
+    with replacing(out) as partial, partial.open("wb") as file:
+        write_zip(file, members)
     return Deposit(out, len(members), withheld, unlisted, to_supply)
 
 

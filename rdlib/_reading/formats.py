@@ -30,8 +30,8 @@ def _with_labels(
 ) -> Raw:
     """Labelled values keep their numbers, so that they can be an outcome or a score."""
     notes = []
+    declared = {code.strip().casefold() for code in options.missing}
     for name, mapping in labels.items():
-        declared = {code.strip().casefold() for code in options.missing}
         gone = [
             v
             for v, label in mapping.items()

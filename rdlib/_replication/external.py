@@ -2,13 +2,13 @@
 
 import http.client
 import re
-import tempfile
 import urllib.error
 import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
 
 from rdlib._errors import RDError
+from rdlib._files import replacing
 from rdlib._replication.inventory import digest
 from rdlib._replication.ledger import read_csv
 
@@ -53,9 +53,7 @@ def download(source: Source, folder: Path, timeout: float = 60) -> None:
     if target.is_file() and _passes(target, source):
         return
     remedy = "Try again, or fetch it yourself and use `make external FROM=FOLDER` (or --from)."
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".download-", dir=folder) as staging:
-        partial = Path(staging, source.file)
+    with replacing(target) as partial:
         try:
             with (
                 urllib.request.urlopen(source.url, timeout=timeout) as response,
@@ -69,4 +67,3 @@ def download(source: Source, folder: Path, timeout: float = 60) -> None:
             raise RDError(f"Could not download {source.url}: {error}. {remedy}") from None
         if not _passes(partial, source):
             raise RDError(f"The download of {source.url} fails its checksum. {remedy}")
-        partial.replace(target)
