@@ -1,7 +1,9 @@
 """A file as people really save it gives the same result as a clean one."""
 
+import bz2
 import datetime
 import gzip
+import lzma
 import pickle
 import sys
 
@@ -43,6 +45,8 @@ FORMS = {
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
     },
     "gzip": gzip.compress(TEXT.encode()),
+    "bzip2 at its fastest level": bz2.compress(TEXT.encode(), 1),
+    "xz": lzma.compress(TEXT.encode()),
     "crlf": TEXT.replace("\n", "\r\n"),
     "cr": TEXT.replace("\n", "\r"),
     "tabs": TEXT.replace(",", "\t"),
