@@ -50,7 +50,7 @@ lock: ## Maintainers: bring the lock files up to date with pyproject.toml (needs
 	$(COMPILE) $(addprefix --extra ,dev duckdb excel parquet r spss teaching) \
 		--output-file requirements.lock
 	$(COMPILE) $(addprefix --extra ,excel parquet r spss) --constraint requirements.lock \
-		--output-file rdlib/_deposit/template/requirements.lock
+		--output-file rdlib/_workflow/deposit/template/requirements.lock
 	$(COMPILE) $(addprefix --extra ,dask polars spark) --constraint requirements.lock \
 		--output-file requirements-engines.lock
 

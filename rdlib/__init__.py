@@ -5,25 +5,25 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from rdlib import datasets
-from rdlib._bandwidth import select_bandwidth
-from rdlib._binary_index import BinaryIndex, binary_index
-from rdlib._bme import bme
-from rdlib._collapse import collapse
-from rdlib._curvature import curvature_bound
-from rdlib._density import DensityTest, density_test
-from rdlib._design import Design
-from rdlib._errors import RDError, WeakFirstStageWarning
-from rdlib._estimate import Estimate
-from rdlib._exhibits import Exhibits
-from rdlib._honest import honest
-from rdlib._lee_card import LeeCardEstimate, lee_card
-from rdlib._local_poly import local_poly
-from rdlib._lower_bound import CurvatureLowerBound, curvature_lower_bound
-from rdlib._reading.read import read_data
-from rdlib._robust import RobustEstimate, robust
-from rdlib._series import SeriesEstimate, series
-from rdlib._sweeps import balance, placebo_cutoffs, sensitivity
-from rdlib._unconfoundedness import unconfounded
+from rdlib._checks.density.choose import DensityTest, density_test
+from rdlib._checks.sweeps import balance, placebo_cutoffs, sensitivity
+from rdlib._checks.unconfoundedness import unconfounded
+from rdlib._core.design import Design
+from rdlib._core.estimate import Estimate
+from rdlib._data.collapse import collapse
+from rdlib._data.errors import RDError, WeakFirstStageWarning
+from rdlib._data.reading.read import read_data
+from rdlib._estimators.bme import bme
+from rdlib._estimators.honest import honest
+from rdlib._estimators.lee_card import LeeCardEstimate, lee_card
+from rdlib._estimators.local_poly import local_poly
+from rdlib._estimators.robust import RobustEstimate, robust
+from rdlib._estimators.series.estimator import SeriesEstimate, series
+from rdlib._tuning.bandwidth.select import select_bandwidth
+from rdlib._tuning.curvature.binary_index import BinaryIndex, binary_index
+from rdlib._tuning.curvature.lower_bound import CurvatureLowerBound, curvature_lower_bound
+from rdlib._tuning.curvature.rules import curvature_bound
+from rdlib._workflow.exhibits import Exhibits
 
 __version__ = "0.1.0"
 

@@ -5,8 +5,8 @@ import io
 
 import pandas as pd
 
-from rdlib._errors import RDError, check_choice
-from rdlib._locations import shipped_folder
+from rdlib._data.errors import RDError, check_choice
+from rdlib._data.locations import shipped_folder
 
 __all__ = ["load", "names"]
 

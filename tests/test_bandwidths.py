@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import rdlib as rd
-from rdlib._cross_validation import cross_validation_curve
+from rdlib._tuning.bandwidth.cross_validation import cross_validation_curve
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from packages import HEADER, rdlib
 
 import rdlib as rd
-from rdlib._replication.ledger import Printed, Regenerated, judge, read_ledger
+from rdlib._workflow.replication.ledger import Printed, Regenerated, judge, read_ledger
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_cr2_equals_brute_force(bandwidth, kernel, order, options):
 
 @pytest.mark.parametrize(("n", "scores"), [(200, None), (150, 60), (300, 8), (12, None)])
 def test_nearest_neighbours_equal_brute_force(n, scores, monkeypatch):
-    monkeypatch.setattr("rdlib._neighbours._BLOCK", 17)  # so that the joins are tested too
+    monkeypatch.setattr("rdlib._core.neighbours._BLOCK", 17)  # so that the joins are tested too
     data = by_rows.simulate(3, n, scores)
     rows, matrix, weight = window(data, 0.93, "triangular", {})
     variances = by_rows.neighbour_variances(rows["x"].to_numpy(), rows["y"].to_numpy())

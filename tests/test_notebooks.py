@@ -11,7 +11,7 @@ import nbformat
 import pytest
 
 import rdlib as rd
-from rdlib._replication.package import Package
+from rdlib._workflow.replication.package import Package
 
 ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = {notebook.name: notebook for notebook in Package.around(ROOT).notebooks()}

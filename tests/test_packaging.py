@@ -23,7 +23,10 @@ def test_importing_rdlib_loads_neither_matplotlib_nor_papermill():
 def test_the_lock_file_pyproject_and_conda_file_are_in_step(root):
     project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     lock = (root / "requirements.lock").read_text().splitlines()
-    for other in ("requirements-engines.lock", "rdlib/_deposit/template/requirements.lock"):
+    for other in (
+        "requirements-engines.lock",
+        "rdlib/_workflow/deposit/template/requirements.lock",
+    ):
         lock = sorted({*lock, *(root / other).read_text().splitlines()})
     assert len({line.split("==")[0] for line in lock}) == len({line.split()[0] for line in lock})
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; [^:/]+)?", line) for line in lock)

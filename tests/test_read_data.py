@@ -248,7 +248,7 @@ def test_a_missing_extra_says_how_to_install_it(read, monkeypatch):
 
 
 def test_size_is_limited_after_decompression(read, monkeypatch):
-    monkeypatch.setattr("rdlib._reading.raw.largest_size", lambda: 10_000)
+    monkeypatch.setattr("rdlib._data.reading.raw.largest_size", lambda: 10_000)
     with pytest.raises(rd.RDError, match="tenth of this machine's memory"):
         read(gzip.compress(b"a,b\n" + b"1,2\n" * 10_000))
 

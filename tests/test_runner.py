@@ -17,7 +17,7 @@ from packages import HEADER, rdlib, snapshot, write_notebook
 
 import rdlib as rd
 from rdlib._cli import main
-from rdlib._replication.parameters import Parameter, read_parameters
+from rdlib._workflow.replication.parameters import Parameter, read_parameters
 
 WORK = """
 import matplotlib.pyplot as plt, pandas as pd, rdlib as rd

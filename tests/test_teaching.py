@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from packages import rdlib
 
-from rdlib._teaching.release import student_version, with_student_id
+from rdlib._workflow.teaching.release import student_version, with_student_id
 
 MASTERS = sorted((Path(__file__).resolve().parent.parent / "notebooks/assignments").glob("*.ipynb"))
 # A typical mistake in each set, and the tests that must catch it.

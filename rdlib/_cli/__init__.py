@@ -10,7 +10,7 @@ from rdlib._cli.collapse import collapse
 from rdlib._cli.deposit import archive, new
 from rdlib._cli.replicate import external, replicate
 from rdlib._cli.teaching import assignments, grade
-from rdlib._errors import RDError
+from rdlib._data.errors import RDError
 
 
 class _Commands(click.Group):

@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from rdlib._cells import RULES
 from rdlib._cli.options import FOLDER, timeout_option
-from rdlib._errors import RDError, check_level, check_number
-from rdlib._kernels import KERNELS
-from rdlib._reading.raw import Options
-from rdlib._replication import analysis
+from rdlib._core.cells import RULES
+from rdlib._core.kernels import KERNELS
+from rdlib._data.errors import RDError, check_level, check_number
+from rdlib._data.reading.raw import Options
+from rdlib._workflow.replication import analysis
 
 _COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
 _COLUMNS: dict[str, Any] = {"metavar": "A,B", "multiple": True}

@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from rdlib import _collapse
-from rdlib._cell_table import VERSION, VERSION_COLUMN
-from rdlib._columns import number_or_date
-from rdlib._errors import RDError
-from rdlib._files import replacing
+from rdlib._core.cell_table import VERSION, VERSION_COLUMN
+from rdlib._data import collapse as _collapse
+from rdlib._data.columns import number_or_date
+from rdlib._data.errors import RDError
+from rdlib._data.files import replacing
 
 
 @click.command()

@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from rdlib._cli.options import FOLDER
-from rdlib._deposit.archive import make_archive
-from rdlib._deposit.new import start_package
-from rdlib._replication.package import Package
+from rdlib._workflow.deposit.archive import make_archive
+from rdlib._workflow.deposit.new import start_package
+from rdlib._workflow.replication.package import Package
 
 
 @click.command()

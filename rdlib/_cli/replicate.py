@@ -5,12 +5,12 @@ from pathlib import Path
 import click
 
 from rdlib._cli.options import FOLDER, jobs_option, timeout_option
-from rdlib._errors import RDError
-from rdlib._extras import require
-from rdlib._replication import external as outside
-from rdlib._replication import runner
-from rdlib._replication.ledger import tally
-from rdlib._replication.package import Package
+from rdlib._data.errors import RDError
+from rdlib._data.extras import require
+from rdlib._workflow.replication import external as outside
+from rdlib._workflow.replication import runner
+from rdlib._workflow.replication.ledger import tally
+from rdlib._workflow.replication.package import Package
 
 _EXTERNAL_PARAMETER = "external_folder"
 _MISMATCHES_SHOWN = 10

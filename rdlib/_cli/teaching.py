@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from rdlib._cli.options import FOLDER, jobs_option, timeout_option
-from rdlib._errors import RDError
-from rdlib._replication.package import Package
-from rdlib._tables import as_csv
+from rdlib._data.errors import RDError
+from rdlib._tables.table import as_csv
+from rdlib._workflow.replication.package import Package
 
 
 @click.command()
@@ -23,7 +23,7 @@ from rdlib._tables import as_csv
 @timeout_option
 def assignments(students: tuple[str, ...], out: Path, jobs: int, timeout: int) -> None:
     """Build the problem sets' student versions, and the instructor's key."""
-    from rdlib._teaching.release import release  # nbformat is slow to import
+    from rdlib._workflow.teaching.release import release  # nbformat is slow to import
 
     release(Package.around(Path.cwd()), students, out, jobs, timeout)
     click.echo(f"For students: {out / 'student'}\nFor the instructor only: {out / 'key'}")
@@ -53,7 +53,7 @@ def grade(folder: Path, out: Path, jobs: int, timeout: int) -> None:
 
     This runs the students' code with your own rights. Use a container or a spare account.
     """
-    from rdlib._teaching import grading, release  # nbformat is slow to import
+    from rdlib._workflow.teaching import grading, release  # nbformat is slow to import
 
     if out.exists():
         raise RDError(f"{out} exists, and may hold marks entered by hand. Choose another --out.")

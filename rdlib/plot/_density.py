@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from rdlib._cells import SIDES
-from rdlib._density import DensityTest, is_coarse
-from rdlib._density_mccrary import histogram, smooth
-from rdlib._design import Design, cells_of
-from rdlib._errors import RDError, check_number
+from rdlib._checks.density.choose import DensityTest, is_coarse
+from rdlib._checks.density.mccrary import histogram, smooth
+from rdlib._core.cells import SIDES
+from rdlib._core.design import Design, cells_of
+from rdlib._data.errors import RDError, check_number
 from rdlib.plot._canvas import ACCENT, DARK, PALE, axes, mark_cutoff, position
 
 _DEFAULT_BINS = 40

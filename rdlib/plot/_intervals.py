@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rdlib._columns import find_column
-from rdlib._errors import RDError
-from rdlib._estimate import Estimate
+from rdlib._core.estimate import Estimate
+from rdlib._data.columns import find_column
+from rdlib._data.errors import RDError
 from rdlib.plot._canvas import DARK, GREY, PALE, axes, literal
 
 _AXIS_LABELS = {"bandwidth": "Bandwidth", "bound": "Bound on the second derivative"}

@@ -6,14 +6,14 @@ from collections.abc import Hashable
 import numpy as np
 from matplotlib.axes import Axes
 
-from rdlib import _fit
-from rdlib._bins import bin_numbers
-from rdlib._cells import SIDES, Cells
-from rdlib._columns import as_numbers, find_column
-from rdlib._design import Design, cells_of
-from rdlib._errors import RDError, check_number
-from rdlib._estimate import Estimate
-from rdlib._ik import adjust_for_covariates
+from rdlib._core import fit as _fit
+from rdlib._core.bins import bin_numbers
+from rdlib._core.cells import SIDES, Cells
+from rdlib._core.design import Design, cells_of
+from rdlib._core.estimate import Estimate
+from rdlib._data.columns import as_numbers, find_column
+from rdlib._data.errors import RDError, check_number
+from rdlib._tuning.bandwidth.ik import adjust_for_covariates
 from rdlib.plot._canvas import ACCENT, DARK, PALE, axes, literal, mark_cutoff, position
 
 _MOST_DOTS = 120

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rdlib._columns import Floats
+from rdlib._data.columns import Floats
 
 
 @dataclass(frozen=True)

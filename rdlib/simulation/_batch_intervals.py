@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy import special
 
-from rdlib._columns import Floats
-from rdlib._neighbours import NEIGHBOURS
+from rdlib._core.neighbours import NEIGHBOURS
+from rdlib._data.columns import Floats
 from rdlib.simulation._batch_fit import BatchFit
 
 METHODS = ("hc0", "hc1", "nn", "crv", "crv2", "crv-bm")

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rdlib._binary import LINKS, maximise
-from rdlib._binary_index import bound_from, hats, is_separated
-from rdlib._columns import Floats
-from rdlib._curvature import POLYNOMIAL_RULES
-from rdlib._honest_search import criterion_value
-from rdlib._kernels import boundary_constants
-from rdlib._knots import spread_over
+from rdlib._core.kernels import boundary_constants
+from rdlib._data.columns import Floats
+from rdlib._tuning.bandwidth.honest_search import criterion_value
+from rdlib._tuning.curvature.binary_index import bound_from, hats, is_separated
+from rdlib._tuning.curvature.knots import spread_over
+from rdlib._tuning.curvature.likelihood import LINKS, maximise
+from rdlib._tuning.curvature.rules import POLYNOMIAL_RULES
 from rdlib.simulation._batch_fit import Batch, BatchFit
 
 

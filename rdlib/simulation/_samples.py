@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rdlib._binary import LINKS
-from rdlib._columns import Floats
-from rdlib._curvature import RULES, curvature_bound
-from rdlib._design import Design
-from rdlib._errors import RDError, check_choice, check_integer, check_level, check_number
-from rdlib._honest_search import CRITERIA
-from rdlib._intervals import half_length
+from rdlib._core.design import Design
+from rdlib._core.intervals import half_length
+from rdlib._data.columns import Floats
+from rdlib._data.errors import RDError, check_choice, check_integer, check_level, check_number
+from rdlib._tuning.bandwidth.honest_search import CRITERIA
+from rdlib._tuning.curvature.likelihood import LINKS
+from rdlib._tuning.curvature.rules import RULES, curvature_bound
 from rdlib.simulation import _batch_tuning as tuning
 from rdlib.simulation._batch_fit import Batch, BatchFit
 from rdlib.simulation._batch_intervals import METHODS, bme_limits, standard_errors

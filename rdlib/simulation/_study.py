@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from rdlib._errors import check_integer
-from rdlib._replication.handover import Handover
+from rdlib._data.errors import check_integer
+from rdlib._workflow.replication.handover import Handover
 
 Scenario = TypeVar("Scenario", bound=Hashable)
 Result = TypeVar("Result")

@@ -1,0 +1,1 @@
+"""Tests for manipulation of the running variable."""

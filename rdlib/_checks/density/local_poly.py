@@ -1,0 +1,106 @@
+"""The density test of Cattaneo, Jansson and Ma (2020).
+
+The density is the slope of a smoothed distribution function. A local quadratic chooses the
+bandwidths, and a local cubic makes the bias-corrected test. Where the paper leaves a choice, this
+follows the package rddensity.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy import special
+
+from rdlib._core.cells import SIDES, Cells
+from rdlib._core.kernels import KERNELS
+from rdlib._core.one_side import OneSide, SideFit
+from rdlib._data.columns import Floats
+
+_ORDER = 2
+_LEAST_SCORES = 21  # plus the order of the fit
+_REMEDY = "Widen the bandwidth, or for a coarse score use method='discrete'."
+
+
+def local_poly_density(cells: Cells, bandwidth: float | None) -> dict[str, Any]:
+    codes = cells.score_codes
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    count = np.bincount(codes, cells.count)
+    distribution = (np.cumsum(count) - 1) / (count.sum() - 1)
+    table = replace(
+        cells.without_covariates().take(starts),
+        count=count,
+        mean=distribution[:, None],
+        scatter=None,
+    )
+    sides = [OneSide(table, side, "triangular") for side in SIDES]
+    widths = _bandwidths(sides) if bandwidth is None else np.array([bandwidth] * 2, dtype=float)
+    fits = [side.fit(h, _ORDER + 1, remedy=_REMEDY) for side, h in zip(sides, widths, strict=True)]
+    left, right = (fit.coefficient(1)[0] for fit in fits)
+    estimate, error = float(cells.sign * (right - left)), math.sqrt(sum(map(_jackknife, fits)))
+    return {
+        "p_value": float(2 * special.ndtr(-abs(estimate) / error)),
+        "estimate": estimate,
+        "std_error": error,
+        "n_obs": int(table.within(*widths).count.sum()),
+        "bandwidth": tuple(widths.tolist()),
+    }
+
+
+def _jackknife(fit: SideFit) -> float:
+    """The variance of the density: each row moves the distribution function at all rows above."""
+    side = fit.side
+    loadings, count = (a[:: side.direction] for a in (fit.loadings(1), side.count[: fit.stop]))
+    above = np.cumsum(loadings[::-1])[::-1] - loadings / count
+    return float(count @ above**2 / (side.cells.count.sum() - 1) ** 2)
+
+
+def _equivalent_kernel(kernel: str, order: int, power: int) -> Polynomial:
+    """The limiting loadings of the coefficient on u^power, for a fit on [0, 1]."""
+    k, u, terms = Polynomial(KERNELS[kernel]), Polynomial([0, 1]), range(order + 1)
+    moments = [[(k * u ** (i + j)).integ()(1) for j in terms] for i in terms]
+    return k * Polynomial(np.linalg.solve(moments, np.eye(order + 1)[power]))
+
+
+def _bias_constant(kernel: str, order: int, power: int) -> float:
+    return (_equivalent_kernel(kernel, order, power) * Polynomial.basis(order + 1)).integ()(1)
+
+
+def _normal_reference(cells: Cells, order: int, power: int) -> float:
+    """The optimal bandwidth for one derivative, for a normal score and a uniform kernel."""
+    tail = _equivalent_kernel("uniform", order, power).integ(lbnd=1)
+    bias = _bias_constant("uniform", order, power) / math.factorial(order + 1)
+    z = np.average(cells.x, weights=cells.count) / cells.spread
+    curvature = (
+        special.eval_hermitenorm(order, z) ** 2 * math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    )
+    rates = (2 * power - 1) / (2 * (order + 1 - power))
+    ratio = rates * (tail**2).integ()(1) / (bias**2 * max(curvature, 1e-300) * cells.count.sum())
+    return cells.spread * ratio ** (1 / (2 * order + 1))
+
+
+def _bandwidths(sides: list[OneSide]) -> Floats:
+    """On each side, the median of the optimal bandwidths for itself, the difference and the sum."""
+    ranges = np.array([side.distinct[-1] for side in sides])
+
+    def floors(order: int) -> Floats:
+        return np.array([side.distinct[: _LEAST_SCORES + order][-1] for side in sides])
+
+    def pilot(order: int, power: int) -> tuple[float, list[SideFit]]:
+        width = min(_normal_reference(sides[0].cells, order, power), ranges.max())
+        width = max(width, floors(order).max())
+        return width, [side.fit(width, order, remedy=_REMEDY) for side in sides]
+
+    width, fits = pilot(_ORDER, 1)
+    variance = width * np.array([_jackknife(fit) for fit in fits])
+    bias = np.array([fit.coefficient(_ORDER + 1)[0] for fit in pilot(_ORDER + 2, _ORDER + 1)[1]])
+    bias *= _bias_constant("triangular", _ORDER, 1)
+
+    def optimal(variance: Any, bias: Any) -> Floats:
+        return (variance / (2 * _ORDER * np.maximum(bias**2, 1e-300))) ** (1 / (2 * _ORDER + 1))
+
+    own = np.clip(optimal(variance, bias), floors(_ORDER), ranges)
+    joint = optimal(variance.sum(), np.array([bias[1] - bias[0], bias.sum()]))
+    joint = np.clip(joint, floors(_ORDER).max(), ranges.max())
+    return np.array([np.median([width, *joint]) for width in own])

@@ -1,0 +1,194 @@
+"""Checks that repeat an estimate: on covariates, at false cutoffs, over tuning choices."""
+
+import inspect
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rdlib._core.cells import SIDES, Cells, Side
+from rdlib._core.design import Design, cells_of
+from rdlib._core.estimate import TIDY_COLUMNS, Estimate
+from rdlib._data.columns import Floats, as_regressors, column_names, find_column
+from rdlib._data.errors import OptionError, RDError, check_choice
+from rdlib._estimators.honest import honest
+from rdlib._estimators.local_poly import local_poly
+from rdlib._tuning.bandwidth.select import select_bandwidth
+
+Estimator: TypeAlias = Callable[..., Estimate]
+Row: TypeAlias = dict[str, Any]
+
+_MULTIPLES = (0.25, 0.5, 1, 2, 4)
+
+
+def balance(
+    design: Design,
+    columns: Iterable[Hashable],
+    *,
+    estimator: Estimator | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Estimate the jump in variables that treatment cannot have changed.
+
+    Each column in turn is the outcome of a sharp design on the same rows, weights, clusters and
+    donut, without covariates. A text or categorical column gives a row per level.
+
+    Parameters
+    ----------
+    estimator, **options
+        The estimator and its arguments: by default `honest` if a bound is given, and otherwise
+        `local_poly`. One that needs a bandwidth and is given none gets each column's IK bandwidth.
+
+    Returns
+    -------
+    `column`, the columns of `Estimate.tidy`, and `problem`, which is empty unless the row could
+    not be estimated.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> counties = rd.Design(rd.datasets.load("head_start"), "mortHS", "povrate", cutoff=0)
+    >>> rd.balance(counties, ["urban", "black"], bandwidth=9)["p_value"].gt(0.05).all()
+    np.True_
+    """
+    cells_of(design)
+    rows = design._require_rows("balance")
+    outcomes: dict[str, Floats | RDError] = {}
+    for column in (find_column(rows, name, "balance") for name in column_names(columns)):
+        try:
+            outcomes |= as_regressors(column, drop_first=False)
+        except RDError as error:
+            outcomes[str(column.name)] = error
+
+    def estimate(case: Row) -> Estimate:
+        if isinstance(values := outcomes[case["column"]], RDError):
+            raise values
+        return _estimate(design._with_outcome(values, case["column"]), estimator, options)
+
+    return _sweep([{"column": name} for name in outcomes], estimate)
+
+
+def placebo_cutoffs(
+    design: Design,
+    cutoffs: Iterable[Any] | None = None,
+    *,
+    estimator: Estimator | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Estimate the outcome's jump at cutoffs where there should be none.
+
+    Each estimate uses only its own side of the true cutoff, so that the real effect cannot leak
+    in. By default the cutoffs are the two sides' medians (Imbens and Lemieux 2008). Options and
+    result are as for `balance`, with `cutoff` and `side` in place of `column`.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+    >>> rd.placebo_cutoffs(lee)["cutoff"].round(1).tolist()
+    [-24.9, 35.2]
+    """
+    cells = cells_of(design)
+    if cutoffs is None:
+        cutoffs = [design._on_original_scale(_median(cells, side)) for side in SIDES]
+    places = [design._as_score(cutoff) for cutoff in column_names(cutoffs)]
+    cases = [
+        {
+            "cutoff": design._on_original_scale(place),
+            "side": "left" if place < cells.cutoff else "right",
+        }
+        for place in places
+    ]
+
+    def estimate(case: Row) -> Estimate:
+        place = design._as_score(case["cutoff"])
+        if place == cells.cutoff:
+            raise RDError("This is the true cutoff, not a placebo.")
+        return _estimate(design._placebo(case["side"], place), estimator, options)
+
+    return _sweep(cases, estimate)
+
+
+def sensitivity(
+    design: Design,
+    *,
+    bandwidths: Iterable[float] | None = None,
+    bounds: Iterable[Any] | None = None,
+    estimator: Estimator | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Repeat an estimate over bandwidths, over curvature bounds, or over both.
+
+    With neither, the bandwidths are 1/4, 1/2, 1, 2 and 4 times the one that would be chosen.
+    The estimator is `honest` if a bound is given, and `local_poly` otherwise. Returns the
+    columns of `Estimate.tidy` and `problem`, which is empty unless the row failed.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+    >>> rd.sensitivity(lee, bounds=[0.01, 0.1])["conf_low"].round(1).tolist()
+    [5.6, 3.0]
+    """
+    cells_of(design)
+    for name, values in (("bound", bounds), ("bandwidth", bandwidths)):
+        if values is not None and name in options:
+            raise RDError(f"Give {name}= or {name}s=, not both.")
+    if bandwidths is None and bounds is None:
+        chosen = _estimate(design, estimator, options).bandwidth
+        bandwidths = dict.fromkeys(multiple * chosen for multiple in _MULTIPLES)
+    cases: list[Row] = [{}]
+    for name, values in (("bound", bounds), ("bandwidth", bandwidths)):
+        if values is not None:
+            listed = column_names(values)
+            cases = [case | {name: value} for case in cases for value in listed]
+    table = _sweep(cases, lambda case: _estimate(design, estimator, options | case))
+    return table[[*TIDY_COLUMNS, "problem"]]
+
+
+def _estimate(design: Design, estimator: Estimator | None, options: Row) -> Estimate:
+    if estimator is None:
+        estimator = honest if "bound" in options else local_poly
+    if not callable(estimator):
+        raise OptionError(f"estimator must be a function such as rd.honest, not {estimator!r}.")
+    parameters = inspect.signature(estimator).parameters
+    if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
+        for name in options:
+            check_choice("An option of this estimator", name, list(parameters)[1:])
+    required = (
+        "bandwidth" in parameters and parameters["bandwidth"].default is inspect.Parameter.empty
+    )
+    if required and options.get("bandwidth") is None:
+        kernel = options.get("kernel", "triangular" if "kernel" in parameters else "uniform")
+        options = options | {"bandwidth": select_bandwidth(design, kernel=kernel)}
+    return estimator(design, **options)
+
+
+def _sweep(cases: list[Row], estimate: Callable[[Row], Estimate]) -> pd.DataFrame:
+    """A row per case. One that fails carries its reason, and the rest finish."""
+    if not cases:
+        raise RDError("There is nothing to estimate: the list is empty.")
+    rows = []
+    for case in cases:
+        try:
+            rows.append(case | estimate(case)._record() | {"problem": ""})
+        except OptionError:
+            raise
+        except RDError as error:
+            numbers = _split_bound(case.get("bound"))
+            rows.append(case | numbers | {"problem": str(error)})
+    labels = [name for name in cases[0] if name not in TIDY_COLUMNS]
+    return pd.DataFrame(rows, columns=[*labels, *TIDY_COLUMNS, "problem"])
+
+
+def _split_bound(bound: Any) -> Row:
+    if isinstance(bound, tuple | list | np.ndarray):
+        return dict(zip(("bound", "treatment_bound"), bound, strict=False))
+    return {"bound": np.nan} if isinstance(bound, str) else {}
+
+
+def _median(cells: Cells, side: Side) -> float:
+    """The weighted median score; of two middle ones, that further from the cutoff."""
+    score, mass = (cells.outwards(array, side) for array in (cells.score, cells.mass))
+    return float(score[np.searchsorted(np.cumsum(mass), mass.sum() / 2 * (1 + 1e-12))])

@@ -1,0 +1,139 @@
+"""`Estimate`: what every estimator returns."""
+
+import html
+import math
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from rdlib._core.fit import Specification
+
+TIDY_COLUMNS = (
+    "method",
+    "estimate",
+    "std_error",
+    "conf_low",
+    "conf_high",
+    "p_value",
+    "max_bias",
+    "level",
+    "bandwidth",
+    "bound",
+    "treatment_bound",
+    "n_obs",
+    "n_left",
+    "n_right",
+    "first_stage",
+    "first_stage_std_error",
+    "reduced_form",
+    "reduced_form_std_error",
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Estimate:
+    """An effect, treated minus untreated, with the standard error and interval that go with it.
+
+    Attributes
+    ----------
+    estimate, std_error, conf_low, conf_high, level
+        The effect and its interval.
+    p_value
+        For no effect. It is below 1 - level exactly when the interval excludes zero.
+    max_bias
+        The largest bias that the interval allows for, or None if it allows for none.
+    bandwidth
+        The half-width of the window.
+    bound
+        The bound on the second derivative, an (outcome, treatment) pair when fuzzy, or None.
+    n_obs, n_left, n_right
+        Rows in the closed window, and on each side of the cutoff.
+    first_stage, reduced_form, first_stage_std_error, reduced_form_std_error
+        The jumps in treatment and outcome whose ratio is the effect. None when sharp.
+    method
+        The estimator and its options, in words.
+    notes
+        What was chosen or dropped on the user's behalf, and any cautions.
+    """
+
+    estimate: float
+    std_error: float
+    conf_low: float
+    conf_high: float
+    p_value: float
+    level: float
+    bandwidth: float
+    n_left: int
+    n_right: int
+    method: str
+    max_bias: float | None = None
+    bound: float | tuple[float, float] | None = None
+    first_stage: float | None = None
+    first_stage_std_error: float | None = None
+    reduced_form: float | None = None
+    reduced_form_std_error: float | None = None
+    notes: tuple[str, ...] = ()
+    _summary: str = ""
+    _specification: Specification | None = field(default=None, compare=False)
+
+    @property
+    def n_obs(self) -> int:
+        return self.n_left + self.n_right
+
+    def _record(self) -> dict[str, object]:
+        bounds = self.bound if isinstance(self.bound, tuple) else (self.bound, None)
+        split = dict(zip(("bound", "treatment_bound"), bounds, strict=True))
+        values = {
+            name: split[name] if name in split else getattr(self, name) for name in TIDY_COLUMNS
+        }
+        return {name: math.nan if value is None else value for name, value in values.items()}
+
+    def tidy(self) -> pd.DataFrame:
+        """One row, with the same columns for every estimator; what does not apply is missing."""
+        return pd.DataFrame([self._record()])
+
+    def _lines(self) -> dict[str, str]:
+        # Four significant digits of the standard error, but no more than rounding error allows,
+        # so that the display is the same on every machine.
+        size = max(abs(self.conf_low), abs(self.conf_high), 1e-300)
+        decimals = max(3 - math.floor(math.log10(max(self.std_error, 1e-3 * size))), 0)
+
+        def show(value: float) -> str:
+            return f"{value:z.{decimals}f}" if decimals < 12 else f"{value:z.4g}"
+
+        lines = {
+            "estimate": show(self.estimate),
+            "standard error": show(self.std_error),
+            f"{100 * self.level:g}% interval": f"({show(self.conf_low)}, {show(self.conf_high)})",
+            "p-value": f"{self.p_value:.4f}" if self.p_value >= 1e-4 else "< 0.0001",
+        }
+        if self.max_bias is not None:
+            lines["largest bias"] = show(self.max_bias)
+        if isinstance(self.bound, tuple):
+            lines["curvature bound"] = "{:.4g} (outcome), {:.4g} (treatment)".format(*self.bound)
+        elif self.bound is not None:
+            lines["curvature bound"] = f"{self.bound:.4g}"
+        for name in ("first_stage", "reduced_form"):
+            if (jump := getattr(self, name)) is not None:
+                error = getattr(self, f"{name}_std_error")
+                lines[name.replace("_", " ")] = f"{jump:.4g} (standard error {error:.4g})"
+        lines["bandwidth"] = f"{self.bandwidth:.5g}"
+        lines["rows"] = f"{self.n_obs:,} ({self.n_left:,} left, {self.n_right:,} right)"
+        return lines
+
+    def __repr__(self) -> str:
+        body = [f"  {label:<16} {text}" for label, text in self._lines().items()]
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([self._summary, self.method, *body, *notes])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>"
+            for label, text in self._lines().items()
+        )
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{html.escape(self._summary)}</b><br>{html.escape(self.method)}</p>"
+            f'<table style="margin-left: 0">{rows}</table><ul>{notes}</ul></div>'
+        )

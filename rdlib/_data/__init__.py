@@ -1,0 +1,1 @@
+"""Users' frames, columns and files, as arrays; and the errors that name what is wrong with them."""

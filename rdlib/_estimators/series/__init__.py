@@ -1,0 +1,1 @@
+"""Ai's series estimator."""

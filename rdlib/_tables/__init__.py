@@ -1,0 +1,1 @@
+"""Tables for pages and papers."""

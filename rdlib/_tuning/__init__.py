@@ -1,0 +1,1 @@
+"""Choices that an estimator needs: bandwidths, and bounds on the curvature."""

@@ -1,0 +1,76 @@
+"""`select_bandwidth`: data-driven bandwidths for a local linear fit."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rdlib._core.cells import SIDES, Cells
+from rdlib._core.design import Design, cells_of, refuse
+from rdlib._core.effect import effect_of
+from rdlib._core.fit import Specification
+from rdlib._core.kernels import KERNELS
+from rdlib._core.one_side import OneSide
+from rdlib._core.variance import standard_error
+from rdlib._data.errors import check_choice
+from rdlib._tuning.bandwidth.cross_validation import cross_validated_bandwidth
+from rdlib._tuning.bandwidth.ik import adjust_for_covariates, ik_bandwidth, pilot_fit, reach
+from rdlib._tuning.bandwidth.plug_in import SELECTORS, robust_bandwidths
+
+
+def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangular") -> float:
+    """A half-width for `local_poly` with order 1.
+
+    These bandwidths balance bias against variance, so a conventional interval at one of them
+    covers somewhat less often than it claims. `honest` makes its own choice.
+
+    Parameters
+    ----------
+    method
+        "ik": the plug-in rule of Imbens and Kalyanaraman (2012), sharp or fuzzy. If it would
+        leave a side with too few scores for a line, it is widened to reach three.
+        "cv": one-sided cross-validation on the half of each side nearest the cutoff (Ludwig and
+        Miller 2007; Imbens and Lemieux 2008). In a fuzzy design, the smaller of the outcome's
+        and the treatment's.
+        "mserd", "cerrd": the main bandwidth that `robust` would choose.
+    kernel
+        "triangular", "uniform" or "epanechnikov".
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+    >>> round(rd.select_bandwidth(lee), 4)
+    29.3873
+    """
+    cells = cells_of(design)
+    check_choice("method", method, ("ik", "cv", *SELECTORS))
+    check_choice("kernel", kernel, KERNELS)
+    if method in SELECTORS:
+        se = "nn" if cells.cluster is None else "hc1"
+        return robust_bandwidths(
+            [OneSide(cells, side, kernel, se) for side in SIDES], 1, 0, method
+        )[0]
+    if method == "cv":
+        refuse(design, "Cross-validation", "cluster")
+        cells = adjust_for_covariates(cells)
+        variables = [cells.variable(index) for index in range(1 + cells.fuzzy)]
+        return min(cross_validated_bandwidth(variable, kernel) for variable in variables)
+    cells = adjust_for_covariates(cells)
+    bandwidth = ik_bandwidth(cells, kernel)
+    if cells.cluster is not None and math.isfinite(bandwidth):
+        bandwidth = cells.donut + (bandwidth - cells.donut) * _design_effect(cells) ** (1 / 5)
+    if any(bandwidth <= cells.distances(side, 2)[1] for side in SIDES):
+        return max(reach(cells, side) for side in SIDES)
+    return bandwidth
+
+
+def _design_effect(cells: Cells) -> float:
+    """The factor by which clustering multiplies the variance of the pilot estimate."""
+    pilot = pilot_fit(cells)
+    combination = effect_of(pilot).combination
+    independent = replace(pilot, cells=replace(pilot.cells, cluster=None))
+    errors = [
+        standard_error(f, Specification(), "hc0", combination).value for f in (pilot, independent)
+    ]
+    return float(np.square(errors[0] / errors[1])) if errors[1] else 1.0

@@ -1,0 +1,1 @@
+"""Bounds on the second derivative."""

@@ -1,0 +1,100 @@
+"""Rules of thumb for the bound on the second derivative."""
+
+import numpy as np
+
+from rdlib._core.cells import SIDES, Cells
+from rdlib._core.design import Design, cells_of, refuse
+from rdlib._core.fit import Specification, fit
+from rdlib._data.errors import RDError, check_choice
+from rdlib._tuning.bandwidth.honest_search import search_bandwidth
+from rdlib._tuning.curvature.binary_index import binary_index, fit_index
+from rdlib._tuning.curvature.knots import Knots
+from rdlib._tuning.curvature.likelihood import LINKS
+
+POLYNOMIAL_RULES = {"quartic": (4, 1), "quadratic": (2, 2)}  # order, and margin of safety
+RULES = (*POLYNOMIAL_RULES, *LINKS)
+
+
+def curvature_bound(
+    design: Design,
+    method: str,
+    knots: Knots = None,
+    *,
+    conservative: bool = False,
+    constrained: bool = False,
+) -> float:
+    """A rule-of-thumb bound on the second derivative of the outcome's conditional mean.
+
+    No bound can be learnt from data alone, so every rule rests on a further assumption.
+
+    Parameters
+    ----------
+    method
+        "quartic": the largest second derivative of a quartic fitted to each side (Armstrong and
+        Kolesár 2020). "quadratic": twice that of a quadratic (Imbens and Wager 2019). "logit" and
+        "probit", for a binary outcome: the bound that a fitted spline index implies.
+    knots, conservative, constrained
+        For "logit" and "probit"; see `binary_index`.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+    >>> round(rd.curvature_bound(lee, "quartic"), 4)
+    0.1428
+    """
+    cells = cells_of(design)
+    if check_choice("method", method, RULES) in LINKS:
+        options = {"conservative": conservative, "constrained": constrained}
+        return binary_index(design, method, knots, **options).bound
+    if knots is not None or conservative or constrained:
+        raise RDError(f"knots, conservative and constrained do not apply to the {method} rule.")
+    return polynomial_rule(net_of_covariates(cells.variable(0), method), method)
+
+
+def bounds_by_rule(
+    design: Design, method: str, kernel: str, criterion: str, level: float
+) -> tuple[Cells, list[float], list[str]]:
+    """The lines net of covariates, a bound for each of outcome and treatment, and notes."""
+    cells = cells_of(design)
+    variables = range(1 + cells.fuzzy)
+    notes = [
+        f"The curvature bound is from the {method} rule of thumb. Data cannot confirm a bound, "
+        "so see how the interval varies with it."
+    ]
+    if check_choice("bound", method, RULES) in LINKS:
+        refuse(design, "A logit or probit bound", "covariates")
+        fits = [fit_index(design, variable, method) for variable in variables]
+        return cells, [f.bound for f in fits], [*notes, *(note for f in fits for note in f.notes)]
+    net = net_of_covariates(cells, method, kernel, criterion, level)
+    return net, [polynomial_rule(net.variable(variable), method) for variable in variables], notes
+
+
+def net_of_covariates(
+    cells: Cells,
+    bound: float | str,
+    kernel: str = "triangular",
+    criterion: str = "mse",
+    level: float = 0.95,
+) -> Cells:
+    """Remove the covariates' effect, as fitted at the honest bandwidth that ignores them."""
+    if cells.covariates is None:
+        return cells
+    plain = cells.variable(0).without_covariates()
+    limit = polynomial_rule(plain, bound) if isinstance(bound, str) else bound
+    bandwidth = search_bandwidth(plain, limit, kernel, criterion, level)
+    return cells.without_covariates(fit(cells, Specification(bandwidth, kernel=kernel)).slopes)
+
+
+def polynomial_rule(cells: Cells, method: str) -> float:
+    """The bound for a sharp design without covariates."""
+    order, margin = POLYNOMIAL_RULES[method]
+    for side in SIDES:
+        cells.require_scores(side, order + 1, f"the {method} rule", "Give the bound as a number.")
+    fitted, largest = fit(cells, Specification(order=order)), 0.0
+    for side in SIDES:
+        second = fitted.polynomial(side).deriv(2)
+        low, high = second.domain
+        turning = np.clip(second.deriv().roots(), low, high)
+        largest = max(largest, np.abs(second(np.array([low, high, *turning]))).max())
+    return float(margin * largest)

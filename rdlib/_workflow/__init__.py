@@ -1,0 +1,1 @@
+"""Running notebooks, and what is made from them: exhibits, ledgers, deposits and problem sets."""

@@ -1,0 +1,178 @@
+"""`Exhibits`: how a notebook hands over its figures, tables and numbers."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rdlib._data.errors import RDError
+from rdlib._tables.table import Digits, Table, as_csv
+from rdlib._workflow.replication.handover import Handover, add_records
+from rdlib._workflow.replication.ledger import Key, Regenerated, judge_all, read_ledger, tally
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Numbers: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
+
+
+class Exhibits:
+    """Saves a notebook's figures and tables, and records its numbers for the ledger.
+
+    Under `rdlib replicate`, the files reach figures/ and tables/ once the notebook has succeeded.
+    In Jupyter nothing is written unless `folder` is given, so experiments cannot overwrite a
+    paper's exhibits.
+
+    Parameters
+    ----------
+    notebook
+        The notebook's name without its number, which also names its file in data/published/.
+    folder
+        Where to put figures/ and tables/ when not run by `rdlib replicate`.
+    """
+
+    def __init__(self, notebook: str, folder: str | Path | None = None) -> None:
+        self._run = Handover.current()
+        self._records: dict[Key, Regenerated] = {}
+        if self._run is None:
+            self._folder = None if folder is None else Path(folder)
+            ledgers = (root / "data/published" / f"{notebook}.csv" for root in (Path(), Path("..")))
+            self._ledger = next((path for path in ledgers if path.is_file()), None)
+        else:
+            self._folder = Path(self._run.folder)
+            self._ledger = None if self._run.ledger is None else Path(self._run.ledger)
+
+    def figure(self, name: str, figure: "Figure | Axes") -> None:
+        """Save a figure, or the figure of an Axes, as figures/NAME.pdf and .png."""
+        root: Any = figure.figure
+        for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+            if path := self._path("figures", name, suffix):
+                root.savefig(path, metadata=metadata)
+
+    def table(
+        self,
+        name: str,
+        table: pd.DataFrame | Mapping[str, pd.DataFrame],
+        caption: str = "",
+        *,
+        digits: Digits = 3,
+        transpose: bool = False,
+    ) -> Table:
+        """Save a table as tables/NAME.csv and .tex, and return it for display.
+
+        Parameters
+        ----------
+        table
+            A frame whose index labels its rows, or a dictionary from panel titles to frames.
+            Except in the CSV, columns "X low" and "X high" are shown as one interval, X.
+        digits
+            Decimal places, or a dictionary of them by column in which "" sets the default and -1
+            means four significant digits. The CSV always has six significant digits.
+        transpose
+            Whether to print the rows as columns, as regression tables do.
+        """
+        panels = {"": table} if isinstance(table, pd.DataFrame) else dict(table)
+        shown = Table.of(panels, caption, digits, transpose)
+        stacked = pd.concat(
+            {title: frame.astype(object) for title, frame in panels.items()}, names=["panel"]
+        )
+        if isinstance(table, pd.DataFrame):
+            stacked = stacked.droplevel(0)
+        flat = stacked.reset_index(names=[label or "row" for label in stacked.index.names])
+        for suffix, text in (("csv", as_csv(flat)), ("tex", shown.latex())):
+            if path := self._path("tables", name, suffix):
+                path.write_text(text, encoding="utf-8", newline="\n")
+        return shown
+
+    def record(
+        self,
+        paper: str,
+        exhibit: str,
+        values: Numbers,
+        *,
+        errors: Numbers | None = None,
+        low: Numbers | None = None,
+        high: Numbers | None = None,
+    ) -> None:
+        """Offer regenerated numbers to the ledger. A frame's entries are named "ROW COLUMN".
+
+        `errors` are Monte Carlo standard errors, and `low` and `high` the range that a rounded
+        printed input allows. All three are named as `values` is.
+        """
+        extras = [_flatten({} if extra is None else extra) for extra in (errors, low, high)]
+        self._keep(
+            {
+                (paper, exhibit, entry): Regenerated(value, *(extra.get(entry) for extra in extras))
+                for entry, value in _flatten(values).items()
+            }
+        )
+
+    def record_slip(self, paper: str, exhibit: str, values: Numbers) -> None:
+        """Offer what a paper's mistake gives, for numbers already recorded.
+
+        An explained number stays explained only if this rounds to the printed digits.
+        """
+        slips = {(paper, exhibit, entry): value for entry, value in _flatten(values).items()}
+        if unknown := slips.keys() - self._records.keys():
+            raise RDError(f"Record {min(unknown)} before recording its slip.")
+        self._keep({key: replace(self._records[key], slip=slip) for key, slip in slips.items()})
+
+    def compare(self) -> Table:
+        """The ledger's verdicts so far: their counts, and every number that is not a match.
+
+        This is for the reader. The build makes its own comparison after the notebook has ended.
+        """
+        if self._ledger is None or not self._ledger.is_file():
+            changed = self._run is not None and self._ledger is None
+            reason = "its parameters were changed" if changed else "it has no ledger"
+            return Table(f"This run is not compared with printed numbers: {reason}.", {})
+        external = self._run is not None and self._run.external
+        verdicts = judge_all(read_ledger(self._ledger), self._records, external=external)
+        caption = f"{len(verdicts)} printed numbers: {tally(verdicts)}."
+        rest = pd.DataFrame([verdict for verdict in verdicts if verdict.status != "match"])
+        if rest.empty:
+            return Table(caption, {})
+        # A whole exhibit that is unchecked, or within noise, says as much in one line as in many.
+        many = rest.groupby(["exhibit", "status"])["entry"].transform("size")
+        brief = (many > 20) & rest["status"].isin(["not-checked", "within-noise"])
+        rest.loc[brief, ["printed", "regenerated"]] = ""
+        rest.loc[brief & (rest["status"] == "within-noise"), "note"] = "See replication.csv."
+        rest.loc[brief, "entry"] = many[brief].astype(str) + " numbers"
+        return Table(
+            caption, {"": rest.drop(columns="paper").drop_duplicates().set_index("exhibit")}
+        )
+
+    def _keep(self, records: dict[Key, Regenerated]) -> None:
+        self._records |= records
+        if self._run is not None:
+            add_records(Path(self._run.folder), records)
+
+    def _path(self, kind: str, name: str, suffix: str) -> Path | None:
+        if not re.fullmatch(r"\w[\w.-]*", name) or name == "replication":
+            raise RDError(
+                f"{name!r} cannot name an exhibit. Use letters, digits, '_' and '-', "
+                "and not 'replication', which is the ledger's."
+            )
+        if self._folder is None:
+            return None
+        (self._folder / kind).mkdir(parents=True, exist_ok=True)
+        return self._folder / kind / f"{name}.{suffix}"
+
+
+def _flatten(numbers: Numbers) -> dict[str, float]:
+    """Entries by name. Text and missing values are not numbers that a ledger could check."""
+    if isinstance(numbers, pd.DataFrame):
+        pairs = [
+            (f"{row} {column}", value)
+            for column in numbers.columns
+            for row, value in numbers[column].items()
+        ]
+    else:
+        pairs = [(str(entry), value) for entry, value in numbers.items()]
+    return {name: float(v) for name, v in pairs if isinstance(v, Real) and not np.isnan(float(v))}
