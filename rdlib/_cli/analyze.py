@@ -11,7 +11,8 @@ from rdlib._core.cells import RULES
 from rdlib._core.kernels import KERNELS
 from rdlib._data.errors import RDError, check_level, check_number
 from rdlib._data.reading.raw import Options
-from rdlib._workflow.replication import analysis
+from rdlib._report.settings import prepare
+from rdlib._workflow import analysis
 
 _COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
 _COLUMNS: dict[str, Any] = {"metavar": "A,B", "multiple": True}
@@ -72,7 +73,7 @@ def analyze(file: Path, out: Path | None, timeout: int, **settings: Any) -> None
     if settings["bandwidth"] is not None:
         check_number("--bandwidth", settings["bandwidth"], allow_inf=True)
     settings["bound"] = [check_number("--bound", k, allow_zero=True) for k in settings["bound"]]
-    parameters, fuzzy = analysis.prepare(file, options, settings)
+    parameters, fuzzy = prepare(file, options, settings)
     if len(settings["bound"]) not in (0, 1 + fuzzy):
         raise RDError("Give --bound once for a sharp design, and twice for a fuzzy one.")
     out = out or analysis.default_folder(file)

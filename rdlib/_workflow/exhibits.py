@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from rdlib._data.errors import RDError
+from rdlib._data.handover import Handover
 from rdlib._tables.table import Digits, Table, as_csv
-from rdlib._workflow.replication.handover import Handover, add_records
 from rdlib._workflow.replication.ledger import Key, Regenerated, judge_all, read_ledger, tally
+from rdlib._workflow.replication.records import add_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rdlib._data.errors import check_integer
-from rdlib._workflow.replication.handover import Handover
+from rdlib._data.handover import Handover
 
 Scenario = TypeVar("Scenario", bound=Hashable)
 Result = TypeVar("Result")

@@ -12,7 +12,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from rdlib._workflow.replication.handover import Handover
+from rdlib._data.handover import Handover
 from rdlib._workflow.replication.package import Notebook
 
 # jsonschema would spend a second building an optional grammar for addresses; notebooks need none.

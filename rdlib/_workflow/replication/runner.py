@@ -13,13 +13,14 @@ from typing import Any
 import pandas as pd
 
 from rdlib._data.errors import RDError, suggest
+from rdlib._data.handover import Handover
 from rdlib._tables.table import as_csv
 from rdlib._workflow.replication import inventory
 from rdlib._workflow.replication.execution import Job, run_jobs
-from rdlib._workflow.replication.handover import Handover, read_records
 from rdlib._workflow.replication.ledger import Key, Verdict, judge_all
 from rdlib._workflow.replication.package import Notebook, Package
 from rdlib._workflow.replication.pages import front_page
+from rdlib._workflow.replication.records import read_records
 
 VERDICTS = Path("tables", "replication.csv")
 _CHANGED = "changed-parameters.txt"

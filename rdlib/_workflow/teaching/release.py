@@ -10,9 +10,9 @@ import nbformat
 
 from rdlib._data.errors import RDError
 from rdlib._data.extras import require
+from rdlib._data.handover import Handover
 from rdlib._data.locations import shipped_folder
 from rdlib._workflow.replication.execution import Job, run_jobs
-from rdlib._workflow.replication.handover import Handover
 from rdlib._workflow.replication.package import Package, read_notebook
 
 _STEPS = (

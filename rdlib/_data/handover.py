@@ -1,15 +1,11 @@
-"""What the runner tells a notebook, and what the notebook hands back."""
+"""What the runner tells a notebook, and the progress that the notebook reports."""
 
 import json
 import os
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from rdlib._workflow.replication.ledger import Key, Regenerated
-
 VARIABLE = "RDLIB_RUN"
-_RECORDS = "records.json"
 _PROGRESS = "progress.txt"
 
 
@@ -32,16 +28,3 @@ class Handover:
     @classmethod
     def current(cls) -> "Handover | None":
         return cls(**json.loads(os.environ[VARIABLE])) if VARIABLE in os.environ else None
-
-
-def read_records(folder: Path) -> dict[Key, Regenerated]:
-    path = folder / _RECORDS
-    listed = json.loads(path.read_text(encoding="utf-8")) if path.exists() else []
-    return {
-        (paper, exhibit, entry): Regenerated(**found) for (paper, exhibit, entry), found in listed
-    }
-
-
-def add_records(folder: Path, records: Mapping[Key, Regenerated]) -> None:
-    listed = [(key, asdict(found)) for key, found in (read_records(folder) | dict(records)).items()]
-    (folder / _RECORDS).write_text(json.dumps(listed), encoding="utf-8")
