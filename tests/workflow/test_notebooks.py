@@ -13,7 +13,7 @@ import pytest
 import rdlib as rd
 from rdlib._workflow.replication.package import Package
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = {notebook.name: notebook for notebook in Package.around(ROOT).notebooks()}
 
 TABLE = {"bandwidths": [2.5], "orders": [1], "global_order": 2, "bounds": [0.5], "level": 0.9}

@@ -10,7 +10,7 @@ from scipy import stats
 import rdlib as rd
 
 REFERENCE = pd.read_csv(
-    Path(__file__).with_name("reference") / "rdhonest.csv", dtype=str, keep_default_na=False
+    Path(__file__).parents[1] / "reference" / "rdhonest.csv", dtype=str, keep_default_na=False
 )
 # Here RDHonest's search stops at a local minimum.
 LOCAL_MINIMA = [29]

@@ -11,7 +11,7 @@ import rdlib as rd
 ROBUST, DENSITY = (
     [
         row.dropna().to_dict()
-        for _, row in pd.read_csv(Path(__file__).with_name("reference") / name).iterrows()
+        for _, row in pd.read_csv(Path(__file__).parents[1] / "reference" / name).iterrows()
     ]
     for name in ("rdrobust.csv", "rddensity.csv")
 )

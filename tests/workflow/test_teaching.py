@@ -10,7 +10,7 @@ from packages import rdlib
 
 from rdlib._workflow.teaching.release import student_version, with_student_id
 
-MASTERS = sorted((Path(__file__).resolve().parent.parent / "notebooks/assignments").glob("*.ipynb"))
+MASTERS = sorted((Path(__file__).resolve().parents[2] / "notebooks/assignments").glob("*.ipynb"))
 # A typical mistake in each set, and the tests that must catch it.
 MISTAKES = {
     "1": ("np.floor(", "np.trunc(", "test_binned"),
