@@ -54,7 +54,7 @@ def find_column(data: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     return column
 
 
-def _without_stata_codes(column: pd.Series) -> pd.Series:
+def without_stata_codes(column: pd.Series) -> pd.Series:
     """The column as objects, with Stata's `.` and `.a` to `.z` made missing."""
     column = column.astype(object)
     codes = [value for value in column.map(str).unique() if _STATA_MISSING.fullmatch(value)]
@@ -66,7 +66,7 @@ def as_numbers(column: pd.Series) -> Floats:
     if column.dtype.kind in "mMc":
         raise RDError(f"Column {column.name!r} holds {column.dtype}. Convert it to real numbers.")
     if column.dtype.kind not in "biuf":
-        original = _without_stata_codes(column)
+        original = without_stata_codes(column)
         column = pd.to_numeric(original, errors="coerce")
         text = original[(column.isna() & original.notna()).to_numpy()]
         if len(text):
@@ -88,7 +88,7 @@ def as_numbers(column: pd.Series) -> Floats:
 def as_labels(column: pd.Series) -> tuple[Floats, list[Any]]:
     """A code for each distinct value, in an order that the order of the rows cannot change."""
     if column.dtype.kind not in "biufmM":
-        column = _without_stata_codes(column)
+        column = without_stata_codes(column)
     codes, levels = pd.factorize(column, sort=True)
     return np.where(codes < 0, np.nan, codes), list(levels)
 
@@ -99,7 +99,7 @@ def is_categorical(column: pd.Series) -> bool:
         return True
     if column.dtype.kind in "biufmMc":
         return False
-    known = _without_stata_codes(column).dropna()
+    known = without_stata_codes(column).dropna()
     if len(known) < column.count() and pd.to_numeric(known, errors="coerce").notna().all():
         return False  # numbers that were read as text because of a code such as .a
     return pd.api.types.infer_dtype(known) == "string"
@@ -130,7 +130,7 @@ def as_regressors(column: pd.Series, *, drop_first: bool = True) -> dict[str, Fl
 def as_scores(column: pd.Series, cutoff: object) -> tuple[Floats, float, pd.Timestamp | None]:
     """The running variable and the cutoff as numbers, and the date they count days from."""
     if column.dtype == object:
-        column = _without_stata_codes(column)
+        column = without_stata_codes(column)
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind not in ("datetime64", "datetime", "date"):
         if isinstance(cutoff, datetime.date | np.datetime64) or (
