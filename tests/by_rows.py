@@ -113,3 +113,38 @@ def cross_validation(x, y, weight, bandwidth, kernel):
             k = kernel_weights(d - d[i], bandwidth * (1 + 1e-12), kernel) * (d > d[i]) * w
             total += w[i] * (v[i] - np.polyfit(d - d[i], v, 1, w=np.sqrt(k))[1]) ** 2
     return total
+
+
+def with_groups(seed, n=600, scores=None):
+    """`simulate`, with columns of groups that shift the outcome, and of counts."""
+    data, rng = simulate(seed, n, scores), np.random.default_rng([seed, 1])
+    a, b, c = (rng.integers(0, size, n) for size in (12, 5, 3))
+    y = data["y"] + rng.normal(size=12)[a] + rng.normal(size=5)[b] + c
+    names = np.array(["north", "east", "south", "west", "centre"])
+    return data.assign(
+        y=y, a=a, b=names[b], c=c, g2=rng.integers(0, 30, n), k=rng.integers(0, 4, n)
+    )
+
+
+def with_indicators(matrix, rows, factors):
+    """The regressors, followed by those indicators that earlier columns do not span."""
+    for factor in factors:
+        for indicator in pd.get_dummies(rows[factor], dtype=float).to_numpy().T:
+            wider = np.column_stack([matrix, indicator])
+            if np.linalg.matrix_rank(wider) == wider.shape[1]:
+                matrix = wider
+    return matrix
+
+
+def leverage_corrected(matrix, y, weight, clusters, power):
+    """The variance of CR2 (power 1/2) or CR3 (power 1), with the n-by-n hat matrix."""
+    matrix, y = matrix * np.sqrt(weight)[:, None], y * np.sqrt(weight)
+    solver = np.linalg.pinv(matrix)
+    annihilator = np.eye(len(y)) - matrix @ solver
+    residuals, total = annihilator @ y, 0
+    for cluster in np.unique(clusters):
+        rows = clusters == cluster
+        values, vectors = linalg.eigh(annihilator[np.ix_(rows, rows)])
+        factors = np.array([value**-power if value > 1e-9 else 0 for value in values])
+        total += (solver[0, rows] @ (vectors * factors @ vectors.T) @ residuals[rows]) ** 2
+    return total

@@ -8,10 +8,20 @@ import numpy as np
 import pandas as pd
 
 from rdlib._core.cells import SIDES, Cells, Side
-from rdlib._core.design import Design, cells_of
-from rdlib._core.estimate import TIDY_COLUMNS, Estimate
-from rdlib._data.columns import Floats, as_regressors, column_names, find_column
+from rdlib._core.design import (
+    Design,
+    cells_of,
+    check_design,
+    column_of,
+    placebo_design,
+    scale_of,
+    with_outcome,
+)
+from rdlib._core.estimate import TIDY_COLUMNS, Estimate, record_of, tuning_columns
+from rdlib._core.window import Bandwidth, both_sides, check_bandwidth
+from rdlib._data.columns import Floats, column_names
 from rdlib._data.errors import OptionError, RDError, check_choice
+from rdlib._data.labels import Labels, as_covariate
 from rdlib._estimators.honest import honest
 from rdlib._estimators.local_poly import local_poly
 from rdlib._tuning.bandwidth.select import select_bandwidth
@@ -20,6 +30,7 @@ Estimator: TypeAlias = Callable[..., Estimate]
 Row: TypeAlias = dict[str, Any]
 
 _MULTIPLES = (0.25, 0.5, 1, 2, 4)
+_MAX_LEVELS = 1000
 
 
 def balance(
@@ -31,8 +42,9 @@ def balance(
 ) -> pd.DataFrame:
     """Estimate the jump in variables that treatment cannot have changed.
 
-    Each column in turn is the outcome of a sharp design on the same rows, weights, clusters and
-    donut, without covariates. A text or categorical column gives a row per level.
+    Each column in turn is the outcome of a sharp design on the same rows, with their weights,
+    clusters, donut and `absorb`, but no covariates. A text or categorical column gives a row per
+    level.
 
     Parameters
     ----------
@@ -52,21 +64,36 @@ def balance(
     >>> rd.balance(counties, ["urban", "black"], bandwidth=9)["p_value"].gt(0.05).all()
     np.True_
     """
-    cells_of(design)
-    rows = design._require_rows("balance")
-    outcomes: dict[str, Floats | RDError] = {}
-    for column in (find_column(rows, name, "balance") for name in column_names(columns)):
+    check_design(design, needs_outcome=False)
+    outcomes: dict[str, tuple[Hashable, Floats | RDError]] = {}
+    for column in (column_of(design, name, "balance") for name in column_names(columns)):
         try:
-            outcomes |= as_regressors(column, drop_first=False)
+            outcomes |= {name: (column.name, v) for name, v in _as_outcomes(column).items()}
         except RDError as error:
-            outcomes[str(column.name)] = error
+            outcomes[str(column.name)] = column.name, error
 
     def estimate(case: Row) -> Estimate:
-        if isinstance(values := outcomes[case["column"]], RDError):
+        column, values = outcomes[case["column"]]
+        if isinstance(values, RDError):
             raise values
-        return _estimate(design._with_outcome(values, case["column"]), estimator, options)
+        return _estimate(
+            with_outcome(design, values, case["column"], column=column), estimator, options
+        )
 
     return _sweep([{"column": name} for name in outcomes], estimate)
+
+
+def _as_outcomes(column: pd.Series) -> dict[str, Floats]:
+    """Numbers as they are, and categories as an indicator for each level."""
+    values = as_covariate(column)
+    if not isinstance(values, Labels):
+        return {str(column.name): values}
+    if len(values.levels) > _MAX_LEVELS:
+        raise RDError(
+            f"{column.name!r} has {len(values.levels):,} levels, and balance tests at most "
+            f"{_MAX_LEVELS:,} one by one. Group them, or convert it if it is meant to be numeric."
+        )
+    return values.indicators(values.present()) or {str(column.name): np.full(len(column), np.nan)}
 
 
 def placebo_cutoffs(
@@ -80,7 +107,8 @@ def placebo_cutoffs(
 
     Each estimate uses only its own side of the true cutoff, so that the real effect cannot leak
     in. By default the cutoffs are the two sides' medians (Imbens and Lemieux 2008). Options and
-    result are as for `balance`, with `cutoff` and `side` in place of `column`.
+    result are as for `balance`, with `cutoff` and `side` in place of `column`. If each row has its
+    own cutoff, the false ones are distances from that.
 
     Examples
     --------
@@ -89,23 +117,23 @@ def placebo_cutoffs(
     >>> rd.placebo_cutoffs(lee)["cutoff"].round(1).tolist()
     [-24.9, 35.2]
     """
-    cells = cells_of(design)
+    cells, scale = cells_of(design), scale_of(design)
     if cutoffs is None:
-        cutoffs = [design._on_original_scale(_median(cells, side)) for side in SIDES]
-    places = [design._as_score(cutoff) for cutoff in column_names(cutoffs)]
+        cutoffs = [scale.original(_median(cells, side)) for side in SIDES]
+    places = [scale.score(cutoff) for cutoff in column_names(cutoffs)]
     cases = [
         {
-            "cutoff": design._on_original_scale(place),
+            "cutoff": scale.original(place),
             "side": "left" if place < cells.cutoff else "right",
         }
         for place in places
     ]
 
     def estimate(case: Row) -> Estimate:
-        place = design._as_score(case["cutoff"])
+        place = scale.score(case["cutoff"])
         if place == cells.cutoff:
             raise RDError("This is the true cutoff, not a placebo.")
-        return _estimate(design._placebo(case["side"], place), estimator, options)
+        return _estimate(placebo_design(design, case["side"], place), estimator, options)
 
     return _sweep(cases, estimate)
 
@@ -113,7 +141,7 @@ def placebo_cutoffs(
 def sensitivity(
     design: Design,
     *,
-    bandwidths: Iterable[float] | None = None,
+    bandwidths: Iterable[Bandwidth] | None = None,
     bounds: Iterable[Any] | None = None,
     estimator: Estimator | None = None,
     **options: Any,
@@ -131,13 +159,14 @@ def sensitivity(
     >>> rd.sensitivity(lee, bounds=[0.01, 0.1])["conf_low"].round(1).tolist()
     [5.6, 3.0]
     """
-    cells_of(design)
+    check_design(design)
     for name, values in (("bound", bounds), ("bandwidth", bandwidths)):
         if values is not None and name in options:
             raise RDError(f"Give {name}= or {name}s=, not both.")
     if bandwidths is None and bounds is None:
-        chosen = _estimate(design, estimator, options).bandwidth
-        bandwidths = dict.fromkeys(multiple * chosen for multiple in _MULTIPLES)
+        left, right = both_sides(_estimate(design, estimator, options).bandwidth)
+        pairs = dict.fromkeys((multiple * left, multiple * right) for multiple in _MULTIPLES)
+        bandwidths = [check_bandwidth("bandwidth", pair) for pair in pairs]
     cases: list[Row] = [{}]
     for name, values in (("bound", bounds), ("bandwidth", bandwidths)):
         if values is not None:
@@ -172,20 +201,21 @@ def _sweep(cases: list[Row], estimate: Callable[[Row], Estimate]) -> pd.DataFram
     rows = []
     for case in cases:
         try:
-            rows.append(case | estimate(case)._record() | {"problem": ""})
+            rows.append(case | record_of(estimate(case)) | {"problem": ""})
         except OptionError:
             raise
         except RDError as error:
-            numbers = _split_bound(case.get("bound"))
-            rows.append(case | numbers | {"problem": str(error)})
+            tuning = tuning_columns(*(_numbers(case.get(name)) for name in ("bandwidth", "bound")))
+            rows.append(case | tuning | {"problem": str(error)})
     labels = [name for name in cases[0] if name not in TIDY_COLUMNS]
     return pd.DataFrame(rows, columns=[*labels, *TIDY_COLUMNS, "problem"])
 
 
-def _split_bound(bound: Any) -> Row:
-    if isinstance(bound, tuple | list | np.ndarray):
-        return dict(zip(("bound", "treatment_bound"), bound, strict=False))
-    return {"bound": np.nan} if isinstance(bound, str) else {}
+def _numbers(value: Any) -> Any:
+    """A number or a pair as it was given, for the row of a case that failed; otherwise None."""
+    if isinstance(value, tuple | list | np.ndarray):
+        return tuple(value) if np.shape(value) == (2,) else None
+    return None if isinstance(value, str) else value
 
 
 def _median(cells: Cells, side: Side) -> float:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rdlib._core.cells import Cells
-from rdlib._core.design import Design, cells_of
-from rdlib._core.fit import Specification, least_squares
+from rdlib._core.cells import Cells, Rule
+from rdlib._core.design import Design, cells_of, scale_of, unpooled_cells
+from rdlib._core.fit import Fit
 from rdlib._core.intervals import interval
-from rdlib._core.kernels import kernel_weights
-from rdlib._core.variance import standard_error
+from rdlib._core.jump import jump_of
+from rdlib._core.kernels import KERNELS, kernel_weights
+from rdlib._core.lines import OUTCOME, TREATMENT
 from rdlib._data.columns import column_names
-from rdlib._data.errors import RDError, check_level
+from rdlib._data.errors import RDError, check_choice, check_level, check_number
 
 _COLUMNS = ["estimate", "std_error", "conf_low", "conf_high", "p_value", "n_treated", "n_untreated"]
 
@@ -42,15 +43,16 @@ def unconfounded(
             "In a sharp design no treated and untreated units share a score. "
             "This comparison needs a Design with treatment=."
         )
-    specification, level = Specification.checked(bandwidth, 1, kernel, True), check_level(level)
-    lines = design._one_line_per_row("unconfounded")
-    if not np.isin(lines.mean[:, 1], (0, 1)).all():
+    bandwidth, level = check_number("bandwidth", bandwidth, allow_inf=True), check_level(level)
+    check_choice("kernel", kernel, KERNELS)
+    lines = unpooled_cells(design, "unconfounded")
+    if not np.isin(lines.mean[:, TREATMENT], (0, 1)).all():
         raise RDError(f"This comparison needs {design.treatment!r} to be 0 or 1 in every row.")
-    rows = []
-    for place in map(design._as_score, column_names([design.cutoff] if at is None else at)):
-        row = {"x": design._on_original_scale(place), "problem": ""}
+    rows, scale = [], scale_of(design)
+    for place in [lines.cutoff] if at is None else map(scale.score, column_names(at)):
+        row = {"x": scale.original(place), "problem": ""}
         try:
-            row |= zip(_COLUMNS, _compare(lines, place, specification, level), strict=True)
+            row |= zip(_COLUMNS, _compare(lines, place, bandwidth, kernel, level), strict=True)
         except RDError as error:
             row["problem"] = str(error)
         rows.append(row)
@@ -58,20 +60,21 @@ def unconfounded(
 
 
 def _compare(
-    lines: Cells, place: float, specification: Specification, level: float
+    lines: Cells, place: float, bandwidth: float, kernel: str, level: float
 ) -> tuple[float, ...]:
-    bandwidth, kernel = specification.bandwidth, specification.kernel
-    moved = replace(lines, x=lines.x + (lines.cutoff - place), cutoff=place)
+    moved = replace(lines, x=lines.x + (lines.cutoff - place), rule=Rule(place))
+    moved = replace(
+        moved, precision=replace(lines.precision, size=max(lines.precision.size, abs(place)))
+    )
     window = moved.within(bandwidth, bandwidth, closed=kernel == "uniform")
-    treated = window.mean[:, 1] == 1
+    treated = window.mean[:, TREATMENT] == 1
     for name, group in (("treated", treated), ("untreated", ~treated)):
         if len(np.unique(window.x[group])) < 2:
             raise RDError(f"The {name} have fewer than 2 distinct scores with weight here.")
     # The core compares two groups of lines; here they are the untreated and the treated.
-    groups = window.variable(0).take(np.argsort(treated, kind="stable"))
-    groups = replace(groups, split=int((~treated).sum()), treated=">=")
-    weight = kernel_weights(groups.x, bandwidth, kernel)
-    fitted = least_squares(groups, weight, 1, True, groups)
-    error = standard_error(fitted, specification, "hc1", np.ones(1)).value
-    estimate = float(fitted.jump[0])
-    return estimate, error, *interval(estimate, error, level), fitted.n_right, fitted.n_left
+    groups = window.variable(OUTCOME).take(np.argsort(treated, kind="stable"))
+    groups = replace(groups, split=int((~treated).sum()))
+    jump = jump_of(Fit(groups, groups.mass * kernel_weights(groups.x, bandwidth, kernel), order=1))
+    estimate, error = float(jump.value[OUTCOME]), jump.std_error(np.ones(1), "hc1")
+    counts = groups.n_rows("right"), groups.n_rows("left")
+    return estimate, error, *interval(estimate, error, level), *counts

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rdlib._cli.options import FOLDER, timeout_option
-from rdlib._core.cells import RULES
+from rdlib._core.cells import TREATMENT_RULES
 from rdlib._core.kernels import KERNELS
 from rdlib._data.errors import RDError, check_level, check_number
 from rdlib._data.reading.raw import Options
@@ -29,7 +29,7 @@ _COLUMNS: dict[str, Any] = {"metavar": "A,B", "multiple": True}
 @click.option("--cluster", **_COLUMN, help="Sampling clusters.")
 @click.option(
     "--treated",
-    type=click.Choice(RULES),
+    type=click.Choice(TREATMENT_RULES),
     default=">=",
     show_default=True,
     help="Who is treated. Put quotes round it.",

@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
-from rdlib._core.cell_table import VERSION, VERSION_COLUMN
+
 from rdlib._data import collapse as _collapse
-from rdlib._data.columns import number_or_date
+from rdlib._data.cell_format import VERSION_COLUMN
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
+from rdlib._data.scores import number_or_date
 
 
 @click.command()
@@ -47,7 +48,7 @@ def collapse(file: str, out: Path, **options: Any) -> None:
                 raise RDError(f"Writing {out} would destroy a file that is not an earlier result.")
     table = _collapse.collapse(file, **options)
     with replacing(out) as partial:
-        versioned = table.assign(**{VERSION_COLUMN: VERSION})
+        versioned = table.assign(**{VERSION_COLUMN: 1})
         versioned.to_csv(partial, index=False, lineterminator="\n", compression=None)
     for note in table.attrs["notes"]:
         click.echo(note)

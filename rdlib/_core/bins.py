@@ -21,7 +21,7 @@ def bin_numbers(cells: Cells, width: float) -> Integers:
             "Widen them, or drop outlying scores."
         )
     slack = cells.slack(np.abs(cells.x))
-    if cells.cutoff_on_right:
+    if cells.rule.cutoff_on_right:
         numbers = np.floor((cells.x + slack) / width)
     else:
         numbers = np.ceil((cells.x - slack) / width) - 1
@@ -29,7 +29,7 @@ def bin_numbers(cells: Cells, width: float) -> Integers:
     numbers = np.where(on_right, np.maximum(numbers, 0), np.minimum(numbers, -1)).astype(np.intp)
     # A continuous score that ends exactly on an edge, as a margin of 100% does, would open a bin
     # that it cannot fill.
-    end, inwards = (-1, -1) if cells.cutoff_on_right else (0, 1)
+    end, inwards = (-1, -1) if cells.rule.cutoff_on_right else (0, 1)
     if abs(cells.x[end] / width - round(cells.x[end] / width)) * width <= slack[end]:
         neighbour = numbers == numbers[end] + inwards
         if cells.x[end] != 0 and len(np.unique(cells.x[neighbour])) >= _CONTINUOUS:

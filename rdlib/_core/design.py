@@ -1,25 +1,27 @@
-"""`Design`: which columns play which part, and the sample that results."""
+"""`Design`, and the functions through which the rest of the library reads one."""
 
-import copy
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rdlib._core.cell_table import read_table, write_table
-from rdlib._core.cells import RULES, SIDES, Cells, Side, build_cells
-from rdlib._data.columns import (
-    Floats,
-    as_labels,
-    as_numbers,
-    as_regressors,
-    as_scores,
-    column_names,
-    find_column,
-)
+from rdlib._core.cells import SIDES, TREATMENT_RULES, Cells, Rule, Side
+from rdlib._core.deferred import DeferredCells
+from rdlib._core.lines import OUTCOME, TREATMENT, Lines
+from rdlib._core.pooling import build_cells
+from rdlib._core.sample import Roles, Sample, find_cutoffs, find_name, find_names, read_rows
+from rdlib._core.window import Bandwidth, both_sides
+from rdlib._data.cell_format import is_own_column
+from rdlib._data.columns import Floats, Integers, find_column
 from rdlib._data.errors import RDError, check_choice, check_number, plural
-from rdlib._data.rows import as_weights, check_frame, usable_rows
+from rdlib._data.rows import check_frame, snapshot
+from rdlib._data.scores import Scale, as_scores
+
+_TABLE_OPTIONS = ("cutoff", "cluster", "absorb", "treated", "donut")
+_ROW_OPTIONS = ("outcome", "running", "treatment", "covariates", "weights", "counts")
 
 
 class Design:
@@ -31,17 +33,24 @@ class Design:
         One row per unit. It is never changed. Rows with a missing value in a column in use are
         dropped, and counted in `notes`.
     outcome, running
-        Column names. A running variable of dates is measured in days.
+        Column names. A running variable of dates is measured in days. With no outcome (None),
+        the design serves density tests and balance checks only.
     cutoff
-        A number, or a date when the running variable holds dates.
+        A number, or a date when the running variable holds dates. Or the name of a column that
+        gives each row its own cutoff: the design then pools the distances from those.
     treatment
         The column of treatment received, which makes the design fuzzy.
     covariates
-        Columns that enter additively. Text and categorical ones become indicators.
+        Columns that enter additively. Text and categorical ones are fixed effects.
+    absorb
+        Fixed effects: columns of any type, with any number of levels. Results equal those of a
+        regression with an indicator for each level.
     weights
         The column of sampling weights. Rows of weight zero are dropped.
+    counts
+        The column of frequency weights. Results equal those from repeating each row so often.
     cluster
-        The column that identifies sampling clusters.
+        The column that identifies sampling clusters, or two columns for two-way clustering.
     treated
         Who is treated (or, when fuzzy, eligible): those whose score is ">=", ">", "<=" or "<"
         the cutoff. Effects are treated minus untreated.
@@ -56,268 +65,354 @@ class Design:
       6,558 rows at 5,815 distinct scores: 2,740 left of the cutoff, 3,818 right
     """
 
-    outcome: Hashable
+    outcome: Hashable | None
     running: Hashable
     cutoff: Any
     treatment: Hashable | None
     covariates: tuple[Hashable, ...]
+    absorb: tuple[Hashable, ...]
     weights: Hashable | None
-    cluster: Hashable | None
+    counts: Hashable | None
+    cluster: Hashable | None  # a pair of names when two-way
     treated: str
     donut: float
     notes: tuple[str, ...]
-    _cells: Cells
-    _origin: pd.Timestamp | None
-    _rows: pd.DataFrame | None
+    _roles: Roles
+    _cells: DeferredCells
+    _scale: Scale
+    _source: pd.DataFrame | None  # the rows or the cell table, as given
+    _kept: slice | Integers | None  # the rows in use; None if the source is not rows
 
     def __init__(
         self,
         data: pd.DataFrame,
-        outcome: Hashable,
+        outcome: Hashable | None,
         running: Hashable,
         cutoff: Any,
         *,
         treatment: Hashable | None = None,
         covariates: Iterable[Hashable] = (),
+        absorb: Iterable[Hashable] = (),
         weights: Hashable | None = None,
-        cluster: Hashable | None = None,
+        counts: Hashable | None = None,
+        cluster: Hashable | Iterable[Hashable] | None = None,
         treated: str = ">=",
         donut: float = 0,
     ) -> None:
         check_frame(data, "data")
-        # From here on each name is the column's own, whatever the caller's letter case.
-        outcome, running = (
-            find_column(data, outcome, "outcome").name,
-            find_column(data, running, "running").name,
-        )
-        treatment, weights, cluster = (
-            None if name is None else find_column(data, name, role).name
-            for role, name in (("treatment", treatment), ("weights", weights), ("cluster", cluster))
-        )
-        covariates = tuple(
-            find_column(data, name, "covariates").name for name in column_names(covariates)
-        )
-        for role, name in (("outcome", outcome), ("treatment", treatment)):
-            if name in covariates:
-                raise RDError(f"{name!r} is the {role}, so it cannot be a covariate too.")
-        score, centre, origin = as_scores(data[running], cutoff)
-        variables = [outcome] if treatment is None else [outcome, treatment]
-        values = [as_numbers(data[name]) for name in variables]
-        in_use = {running: score} | dict(zip(variables, values, strict=True))
-        regressors: dict[str, Floats] = {}
-        for name in covariates:
-            block = as_regressors(data[name])
-            in_use[name] = next(iter(block.values()))
-            regressors |= block
-        weight = groups = None
-        if weights is not None:
-            weight = in_use[weights] = as_weights(data[weights])
-        if cluster is not None:
-            groups = in_use[cluster] = as_labels(data[cluster])[0]
-
-        keep, notes = usable_rows(in_use, weight)
-        self._set(
+        data = snapshot(data)
+        outcome = find_name(data, outcome, "outcome")
+        running = find_column(data, running, "running").name
+        roles = Roles(
             outcome=outcome,
             running=running,
-            treatment=treatment,
-            covariates=covariates,
-            weights=weights,
-            cluster=cluster,
-            _rows=data.copy(deep=False) if isinstance(keep, slice) else data[keep],
+            cutoffs=find_cutoffs(data, running, cutoff),
+            treatment=find_name(data, treatment, "treatment"),
+            covariates=find_names(data, covariates, "covariates"),
+            absorb=find_names(data, absorb, "absorb"),
+            weights=find_name(data, weights, "weights"),
+            counts=find_name(data, counts, "counts"),
+            clusters=find_names(data, cluster, "cluster"),
         )
-        self._place(
-            score[keep],
-            (np.column_stack(values) if len(values) > 1 else values[0][:, None])[keep],
-            (centre, origin, treated, donut),
-            notes,
-            weight=None if weight is None else weight[keep],
-            covariates=np.column_stack(list(regressors.values()))[keep] if regressors else None,
-            covariate_names=tuple(regressors),
-            cluster=None if groups is None else groups[keep].astype(np.intp),
-        )
+        self._build(data, roles, read_rows(data, roles, cutoff), treated, donut)
 
     @classmethod
     def from_cells(
-        cls, table: pd.DataFrame, cutoff: Any, *, treated: str = ">=", donut: float = 0
+        cls,
+        table: pd.DataFrame,
+        cutoff: Any,
+        *,
+        cluster: Hashable | Iterable[Hashable] | None = None,
+        absorb: Iterable[Hashable] = (),
+        treated: str = ">=",
+        donut: float = 0,
     ) -> "Design":
-        """The design behind a table from `to_cells`; it gives the same results as the rows.
+        """The design behind a table from `to_cells` or `collapse`, with the results of its rows.
 
-        Lines that share a score are pooled, so tables from several sites can be stacked.
+        Parameters
+        ----------
+        table
+            A cell table. Its weights, if it has any, are always used. Lines that share a score
+            and the keys named here are pooled, so tables from several sites can be stacked.
+        cluster, absorb
+            Key columns of the table, to use as in `Design`.
+        cutoff, treated, donut
+            As in `Design`. The table does not store them.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> table = rd.collapse(rd.datasets.load("lalive"), "duration", "age", by="female")
+        >>> rd.Design.from_cells(table, 50, absorb="female").n_obs
+        29371
         """
         check_frame(table, "table")
-        score, centre, origin = as_scores(find_column(table, "x", "the cell table"), cutoff)
-        count, mean, scatter = read_table(table)
-        design = cls.__new__(cls)
-        design._set(
+        table = snapshot(table)
+        score, centre, scale = as_scores(find_column(table, "x", "the cell table"), cutoff)
+        absorb, clusters = (
+            find_names(table, absorb, "absorb"),
+            find_names(table, cluster, "cluster"),
+        )
+        lines = read_table(table, score, absorb, clusters)
+        roles = Roles(
             outcome="outcome",
             running="x",
-            treatment="treatment" if mean.shape[1] == 2 else None,
-            covariates=(),
-            weights=None,
-            cluster=None,
-            _rows=None,
+            treatment="treatment" if lines.fuzzy else None,
+            absorb=absorb,
+            weights=None if lines.weight is None else "weight",
+            clusters=clusters,
         )
-        rule = (centre, origin, treated, donut)
-        design._place(score, mean, rule, [], count=count, scatter=scatter)
+        design = cls.__new__(cls)
+        design._build(table, roles, Sample(lines=lines, cutoff=centre, scale=scale), treated, donut)
         return design
 
     def to_cells(self) -> pd.DataFrame:
         """One line per distinct score: `x` on its original scale, `n`, `mean` and `variance`.
 
-        A fuzzy design adds `treatment_mean`, `treatment_variance` and `covariance`. Variances
-        divide by n - 1, and are missing where n is 1.
+        Variances divide by n - 1, and are missing where n is 1. A fuzzy design adds the
+        treatment's moments, and a weighted one the sums that its weights need. Clusters, fixed
+        effects and categorical covariates become key columns, with a line for each combination.
+        With a column of cutoffs, `x` is the distance from them, so the table's cutoff is zero.
         """
-        refuse(self, "A cell table", "covariates", "weights", "cluster")
-        return write_table(self._cells, self._on_original_scale(self._cells.score))
+        cells = cells_of(self)
+        if cells.covariates is not None:
+            raise RDError(
+                f"A cell table cannot honour covariates= that are numbers, as "
+                f"{cells.covariate_names[0]!r} is. Leave it out, or if it only marks groups, "
+                "give it as absorb=."
+            )
+        return write_table(cells, self._scale)
+
+    def replace(self, **options: Any) -> "Design":
+        """The design of the same data with some arguments changed.
+
+        It starts again from all the data, so a row that was dropped only for a column that is no
+        longer in use comes back.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+        >>> lee.replace(donut=1).n_obs
+        6452
+        """
+        for name in options:
+            check_choice("An option of a Design", name, (*_ROW_OPTIONS, *_TABLE_OPTIONS))
+        if self._source is None:
+            raise RDError("A placebo design keeps no data, so its options cannot be replaced.")
+        current = {name: getattr(self, name) for name in _TABLE_OPTIONS}
+        if self._kept is not None:
+            current |= {name: getattr(self, name) for name in _ROW_OPTIONS}
+            return type(self)(self._source, **current | options)
+        for name in options:
+            if name in _ROW_OPTIONS:
+                raise RDError(
+                    f"{name}= needs the rows, but this design was made from a cell table."
+                )
+        return self.from_cells(self._source, **current | options)
 
     @property
     def n_obs(self) -> int:
         """The number of rows in use."""
-        return int(self._cells.count.sum())
+        return self._cells.total_rows
 
-    def _with_outcome(self, values: Floats, name: Hashable) -> "Design":
-        """The sharp design, without covariates, that has these values (one per row) as outcome."""
-        rows = self._require_rows("Another column")
-        used = [
-            c for c in dict.fromkeys((self.running, self.weights, self.cluster)) if c is not None
-        ]
-        label = f"{name} (as outcome)" if name in used else name
-        data = rows[used].copy()
-        data[label] = values
-        options: dict[str, Any] = {
-            "weights": self.weights,
-            "cluster": self.cluster,
-            "treated": self.treated,
-        }
-        return Design(data, label, self.running, self.cutoff, donut=self.donut, **options)
-
-    def _one_line_per_row(self, what: str) -> Cells:
-        """The cells with nothing pooled, for a method that must tell a score's rows apart."""
-        rows, cells = self._require_rows(what), self._cells
-        if cells.count.max() == 1:
-            return cells
-        score = as_scores(rows[self.running], self.cutoff)[0]
-        names = (self.outcome, self.treatment)[: 1 + cells.fuzzy]
-        values = np.column_stack([as_numbers(rows[name]) for name in names])
-        weight = np.ones(len(rows))
-        return build_cells(score, values, cells.cutoff, self.treated, self.donut, weight=weight)
-
-    def _placebo(self, side: Side, cutoff: float) -> "Design":
-        """The sharp design on one side's lines alone, with the cutoff moved."""
-        lines = self._cells.variable(0).take(self._cells.side(side))
-        design = copy.copy(self)
-        design._set(treatment=None, _rows=None)
-        names = ("count", "scatter", "weight", "covariates", "covariate_names", "cluster")
-        rule = (cutoff, self._origin, self.treated, self.donut)
-        design._place(lines.score, lines.mean, rule, [], **{n: getattr(lines, n) for n in names})
-        return design
-
-    def _as_score(self, cutoff: object) -> float:
-        """Another cutoff, in the units of the cells."""
-        if self._origin is None and isinstance(cutoff, float) and np.isfinite(cutoff):
-            return float(cutoff)
-        _, centre, date = as_scores(pd.Series([self.cutoff], name=self.running), cutoff)
-        return centre if date is None else (date - self._origin) / pd.Timedelta(days=1)
-
-    def _require_rows(self, what: str) -> pd.DataFrame:
-        if self._rows is None:
-            raise RDError(f"{what} needs the rows, but this design was made from a cell table.")
-        return self._rows
-
-    def _set(self, **attributes: object) -> None:
-        self.__dict__.update(attributes)
+    def _build(
+        self, source: pd.DataFrame | None, roles: Roles, sample: Sample, treated: str, donut: float
+    ) -> None:
+        rule = Rule(
+            sample.cutoff,
+            check_choice("treated", treated, TREATMENT_RULES),
+            check_number("donut", donut, allow_zero=True),
+        )
+        cells, scale, notes = DeferredCells(sample.lines, rule, sample.precision), sample.scale, []
+        if cells.is_sorted:  # otherwise these plainly hold
+            _check_both_sides(cells.all(), sample)
+            if sample.lines.fuzzy:
+                _check_treatment_varies(cells.all(), roles.treatment)
+        if rule.donut:
+            lost = plural(sample.lines.total_rows - cells.total_rows, "row")
+            notes.append(f"The donut leaves out {lost} within {rule.donut:g} of the cutoff.")
+        if scale.origin is not None:
+            notes.append(f"{roles.running} is measured in days from the cutoff.")
+        self.__dict__.update(
+            {name: getattr(roles, name) for name in (*_ROW_OPTIONS, "absorb")},
+            cutoff=scale.original(rule.cutoff) if roles.cutoffs is None else roles.cutoffs,
+            cluster=roles.clusters
+            if len(roles.clusters) == 2
+            else next(iter(roles.clusters), None),
+            treated=rule.treated,
+            donut=rule.donut,
+            notes=(*sample.notes, *notes),
+            _roles=roles,
+            _cells=cells,
+            _scale=scale,
+            _source=source,
+            _kept=sample.kept,
+        )
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A Design cannot be changed. Make a new one to set {name}.")
+        raise AttributeError(f"A Design cannot be changed. Use design.replace({name}=...).")
 
-    def _place(
-        self,
-        score: Floats,
-        values: Floats,
-        rule: tuple[float, pd.Timestamp | None, str, float],
-        notes: list[str],
-        **per_line: Any,
-    ) -> None:
-        """Set the lines around the cutoff, and check that both sides have some."""
-        centre, origin, treated, donut = rule
-        self._set(
-            cutoff=centre if origin is None else origin,
-            treated=check_choice("treated", treated, RULES),
-            donut=check_number("donut", donut, allow_zero=True),
-            _origin=origin,
-        )
-        cells = build_cells(score, values, centre, treated, self.donut, **per_line)
-        for side in SIDES:
-            if not cells.n_rows(side):
-                hole = f" outside the donut of {self.donut:g}" if self.donut else ""
-                raise RDError(
-                    f"No rows lie {side} of the cutoff {self._show(centre)}{hole}: "
-                    f"{self.running} runs from {self._show(score.min())} to "
-                    f"{self._show(score.max())}. Check the cutoff and its units."
-                )
-        if (
-            cells.fuzzy
-            and np.ptp(cells.mean[:, 1]) == 0
-            and not cells.within_squares(np.array([0, 1.0])).any()
-        ):
-            raise RDError(
-                f"The treatment {self.treatment!r} is {cells.mean[0, 1]:g} in every row, so it "
-                "cannot jump at the cutoff. Check the column, or leave treatment= out."
-            )
-        if self.donut:
-            lost = per_line.get("count", np.ones(len(score))).sum() - cells.count.sum()
-            notes.append(
-                f"The donut leaves out {plural(lost, 'row')} within {donut:g} of the cutoff."
-            )
-        if origin is not None:
-            notes.append(f"{self.running} is measured in days from the cutoff.")
-        self._set(_cells=cells, notes=tuple(notes))
+    def __copy__(self) -> "Design":
+        return self
 
-    def _on_original_scale(self, score: Any) -> Any:
-        if self._origin is None:
-            return score
-        return self._origin + pd.to_timedelta(np.round(np.asarray(score) * 864e5), unit="ms")
+    def __deepcopy__(self, memo: object) -> "Design":
+        return self
 
-    def _show(self, score: float) -> str:
-        if self._origin is None:
-            return f"{score:.10g}"
-        return str(self._on_original_scale(score)).replace(" 00:00:00", "")
-
-    @property
-    def _summary(self) -> str:
-        rule = f"{self.running} {self.treated} {self._show(self._cells.cutoff)}"
-        if self.treatment is None:
-            return f"Sharp design: {self.outcome} on {self.running}, treated if {rule}"
-        return f"Fuzzy design: {self.outcome} on {self.treatment}, eligible if {rule}"
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle may be passed on, so it holds no column that is not in use, nor row labels."""
+        source = None
+        if self._source is not None and self._kept is not None:
+            source = self._source[self._roles.columns].reset_index(drop=True).copy()
+            source.attrs = {}
+        elif self._source is not None:
+            keys = (*self._roles.absorb, *self._roles.clusters)
+            source = self._source[[c for c in self._source if is_own_column(c) or c in keys]].copy()
+        return self.__dict__ | {"_source": source}
 
     def __repr__(self) -> str:
-        cells = self._cells
+        cells = self._cells.all()
         lines = [
+            summary_of(self),
             f"{self.n_obs:,} rows at {cells.score_codes[-1] + 1:,} distinct scores: "
-            f"{cells.n_rows('left'):,} left of the cutoff, {cells.n_rows('right'):,} right"
+            f"{cells.n_rows('left'):,} left of the cutoff, {cells.n_rows('right'):,} right",
         ]
-        if self.covariates:
-            lines.append(f"covariates: {', '.join(map(str, self.covariates))}")
-        for option in ("weights", "cluster"):
-            if getattr(self, option) is not None:
-                lines.append(f"{option}: {getattr(self, option)}")
-        return "\n  ".join([self._summary, *lines, *self.notes])
+        for option in ("covariates", "absorb"):
+            if names := getattr(self, option):
+                lines.append(f"{option}: {', '.join(map(str, names))}")
+        for option in ("weights", "counts"):
+            if (name := getattr(self, option)) is not None:
+                lines.append(f"{option}: {name}")
+        if self._roles.clusters:
+            lines.append(f"cluster: {' and '.join(map(str, self._roles.clusters))}")
+        return "\n  ".join([*lines, *self.notes])
 
 
-def cells_of(design: Design) -> Cells:
-    """The design's cells, with a clear error for the commonest slip: passing the data."""
+def _check_both_sides(cells: Cells, sample: Sample) -> None:
+    for side in SIDES:
+        if side not in cells.sides:
+            scale, score = sample.scale, sample.lines.score
+            hole = f" outside the donut of {cells.donut:g}" if cells.donut else ""
+            raise RDError(
+                f"No rows lie {side} of the cutoff {scale.show(cells.cutoff)}{hole}: "
+                f"{scale.name} runs from {scale.show(score.min())} to "
+                f"{scale.show(score.max())}. Check the cutoff and its units."
+            )
+
+
+def _check_treatment_varies(cells: Cells, name: Hashable) -> None:
+    treatment = cells.variable(TREATMENT)
+    if np.ptp(treatment.mean) == 0 and not treatment.within_squares(np.ones(1)).any():
+        raise RDError(
+            f"The treatment {name!r} is {treatment.mean[0, 0]:g} in every row, so it "
+            "cannot jump at the cutoff. Check the column, or leave treatment= out."
+        )
+
+
+def check_design(design: Design, *, needs_outcome: bool = True) -> None:
     if not isinstance(design, Design):
         raise RDError(
             f"Expected a Design, not a {type(design).__name__}. "
             "Make one with rd.Design(data, outcome=..., running=..., cutoff=...)."
         )
-    return design._cells
+    if needs_outcome and design.outcome is None:
+        raise RDError("This design has no outcome. Give it one with design.replace(outcome=...).")
+
+
+def cells_of(design: Design) -> Cells:
+    check_design(design)
+    return design._cells.all()
+
+
+def scores_of(design: Design) -> Cells:
+    """The cells, for work that needs no outcome."""
+    check_design(design, needs_outcome=False)
+    return design._cells.all()
+
+
+def window_of(design: Design, bandwidth: Bandwidth) -> Cells:
+    """The cells in the closed window, for work that needs no others."""
+    check_design(design)
+    return design._cells.within(*both_sides(bandwidth))
+
+
+def cluster_names(design: Design) -> tuple[Hashable, ...]:
+    return design._roles.clusters
+
+
+def scale_of(design: Design) -> Scale:
+    return design._scale
+
+
+def summary_of(design: Design) -> str:
+    roles = design._roles
+    cutoff = (
+        design._scale.show(design._cells.rule.cutoff) if roles.cutoffs is None else roles.cutoffs
+    )
+    rule = f"{design.running} {design.treated} {cutoff}"
+    if design.outcome is None:
+        return f"Design without an outcome: treated if {rule}"
+    if design.treatment is None:
+        return f"Sharp design: {design.outcome} on {design.running}, treated if {rule}"
+    return f"Fuzzy design: {design.outcome} on {design.treatment}, eligible if {rule}"
 
 
 def refuse(design: Design, what: str, *options: str) -> None:
     """Raise if the design uses an option that `what` cannot honour."""
-    cells_of(design)
+    check_design(design, needs_outcome=False)
     for option in options:
         value = getattr(design, option)
         if value not in (None, ()) and not (option == "donut" and value == 0):
             raise RDError(f"{what} cannot honour {option}=. Use a Design without it.")
+
+
+def _rows_of(design: Design, what: str) -> tuple[pd.DataFrame, slice | Integers]:
+    if design._source is None or design._kept is None:
+        raise RDError(f"{what} needs the rows, but this design was made from a cell table.")
+    return design._source, design._kept
+
+
+def column_of(design: Design, name: Hashable, what: str) -> pd.Series:
+    """Any column of the data, in the rows that the design uses."""
+    data, kept = _rows_of(design, what)
+    return find_column(data, name, what).iloc[kept]
+
+
+def unpooled_cells(design: Design, what: str) -> Cells:
+    """A line for each row of the data, for a method that must tell a score's rows apart."""
+    data, cells = _rows_of(design, what)[0], cells_of(design)
+    if cells.scatter is None:
+        return cells
+    lines = read_rows(data, design._roles, design.cutoff).lines
+    return build_cells(lines, cells.rule, cells.precision, pooled=False)
+
+
+def with_outcome(design: Design, values: Floats, name: str, *, column: Hashable) -> Design:
+    """The sharp design whose outcome is `values`, which come from `column_of(design, column)`.
+
+    It has no covariates, but keeps the fixed effects other than that column.
+    """
+    data, kept = _rows_of(design, "Another column")
+    absorb = tuple(each for each in design.absorb if each != column)
+    roles = replace(design._roles, outcome=None, treatment=None, covariates=(), absorb=absorb)
+    label = f"{name} (as outcome)" if name in roles.columns else name
+    rows = data[roles.columns].iloc[kept].copy()
+    rows[label] = values
+    roles = replace(roles, outcome=label)
+    return _made(rows, roles, read_rows(rows, roles, design.cutoff), design)
+
+
+def placebo_design(design: Design, side: Side, cutoff: float) -> Design:
+    """The sharp design on one side's lines alone, with the cutoff moved."""
+    cells = cells_of(design)
+    lines = Lines.of(cells.variable(OUTCOME).take(cells.side(side)))
+    roles = replace(design._roles, treatment=None, cutoffs=None)
+    if design._roles.cutoffs is not None:
+        roles = replace(roles, running=design._scale.name)
+    return _made(None, roles, Sample(lines=lines, cutoff=cutoff, scale=design._scale), design)
+
+
+def _made(source: pd.DataFrame | None, roles: Roles, sample: Sample, like: Design) -> Design:
+    design = Design.__new__(Design)
+    design._build(source, roles, sample, like.treated, like.donut)
+    return design

@@ -2,11 +2,12 @@
 
 import html
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from rdlib._core.fit import Specification
+from rdlib._core.window import Bandwidth, Specification, both_sides, show_bandwidth
 
 TIDY_COLUMNS = (
     "method",
@@ -27,6 +28,8 @@ TIDY_COLUMNS = (
     "first_stage_std_error",
     "reduced_form",
     "reduced_form_std_error",
+    "bandwidth_left",
+    "bandwidth_right",
 )
 
 
@@ -43,7 +46,7 @@ class Estimate:
     max_bias
         The largest bias that the interval allows for, or None if it allows for none.
     bandwidth
-        The half-width of the window.
+        The half-width of the window, or the pair (left, right) if the sides differ.
     bound
         The bound on the second derivative, an (outcome, treatment) pair when fuzzy, or None.
     n_obs, n_left, n_right
@@ -62,7 +65,7 @@ class Estimate:
     conf_high: float
     p_value: float
     level: float
-    bandwidth: float
+    bandwidth: Bandwidth
     n_left: int
     n_right: int
     method: str
@@ -80,27 +83,16 @@ class Estimate:
     def n_obs(self) -> int:
         return self.n_left + self.n_right
 
-    def _record(self) -> dict[str, object]:
-        bounds = self.bound if isinstance(self.bound, tuple) else (self.bound, None)
-        split = dict(zip(("bound", "treatment_bound"), bounds, strict=True))
-        values = {
-            name: split[name] if name in split else getattr(self, name) for name in TIDY_COLUMNS
-        }
-        return {name: math.nan if value is None else value for name, value in values.items()}
-
     def tidy(self) -> pd.DataFrame:
-        """One row, with the same columns for every estimator; what does not apply is missing."""
-        return pd.DataFrame([self._record()])
+        """One row, with the same columns for every estimator; what does not apply is missing.
+
+        If the sides have bandwidths of their own, those are in `bandwidth_left` and
+        `bandwidth_right`, and `bandwidth` is missing.
+        """
+        return pd.DataFrame([record_of(self)])
 
     def _lines(self) -> dict[str, str]:
-        # Four significant digits of the standard error, but no more than rounding error allows,
-        # so that the display is the same on every machine.
-        size = max(abs(self.conf_low), abs(self.conf_high), 1e-300)
-        decimals = max(3 - math.floor(math.log10(max(self.std_error, 1e-3 * size))), 0)
-
-        def show(value: float) -> str:
-            return f"{value:z.{decimals}f}" if decimals < 12 else f"{value:z.4g}"
-
+        show = number_format(self)
         lines = {
             "estimate": show(self.estimate),
             "standard error": show(self.std_error),
@@ -117,7 +109,7 @@ class Estimate:
             if (jump := getattr(self, name)) is not None:
                 error = getattr(self, f"{name}_std_error")
                 lines[name.replace("_", " ")] = f"{jump:.4g} (standard error {error:.4g})"
-        lines["bandwidth"] = f"{self.bandwidth:.5g}"
+        lines["bandwidth"] = show_bandwidth(self.bandwidth, 5)
         lines["rows"] = f"{self.n_obs:,} ({self.n_left:,} left, {self.n_right:,} right)"
         return lines
 
@@ -137,3 +129,38 @@ class Estimate:
             f"<p><b>{html.escape(self._summary)}</b><br>{html.escape(self.method)}</p>"
             f'<table style="margin-left: 0">{rows}</table><ul>{notes}</ul></div>'
         )
+
+
+def number_format(estimate: Estimate) -> Callable[[float], str]:
+    """Four significant digits of the standard error, but no more than rounding error allows, so
+    that the display is the same on every machine."""
+    size = max(abs(estimate.conf_low), abs(estimate.conf_high), 1e-300)
+    decimals = max(3 - math.floor(math.log10(max(estimate.std_error, 1e-3 * size))), 0)
+    return lambda value: f"{value:z.{decimals}f}" if decimals < 12 else f"{value:z.4g}"
+
+
+def tuning_columns(
+    bandwidth: Bandwidth | None, bound: float | tuple[float, ...] | None
+) -> dict[str, float]:
+    """A bandwidth and a bound, either of which may be a pair, as columns of a tidy table."""
+    left, right = both_sides(math.nan if bandwidth is None else bandwidth)
+    bounds = bound if isinstance(bound, tuple) else (math.nan if bound is None else bound,)
+    return {
+        "bandwidth": left if left == right else math.nan,
+        "bandwidth_left": left,
+        "bandwidth_right": right,
+        "bound": bounds[0],
+        "treatment_bound": bounds[1] if len(bounds) > 1 else math.nan,
+    }
+
+
+def record_of(estimate: Estimate) -> dict[str, object]:
+    """The row of `tidy`."""
+    tuning = tuning_columns(estimate.bandwidth, estimate.bound)
+    values = {n: tuning[n] if n in tuning else getattr(estimate, n) for n in TIDY_COLUMNS}
+    return {name: math.nan if value is None else value for name, value in values.items()}
+
+
+def specification_of(estimate: Estimate) -> Specification | None:
+    """The fit whose gap at the cutoff is the estimate, if there is one."""
+    return estimate._specification

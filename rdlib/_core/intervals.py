@@ -46,6 +46,9 @@ def interval(
     size = abs(estimate)
     if std_error == 0:
         half, p_value = max_bias, float(size <= max_bias)
+    elif max_bias == 0 and math.isinf(degrees_of_freedom):
+        half = -std_error * special.ndtri((1 - level) / 2)
+        p_value = 2 * special.ndtr(-size / std_error)
     elif math.isfinite(degrees_of_freedom):
         half = std_error * special.stdtrit(degrees_of_freedom, (1 + level) / 2)
         p_value = 2 * special.stdtr(degrees_of_freedom, -size / std_error)

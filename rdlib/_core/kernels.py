@@ -19,7 +19,8 @@ def kernel_weights(x: Floats, bandwidth: float, kernel: str) -> Floats:
     """For scores inside the window. Where all are equal, a single weight stands for them."""
     if kernel == "uniform" or math.isinf(bandwidth):
         return np.ones(1)
-    return 1 - (np.abs(x) / bandwidth) ** (len(KERNELS[kernel]) - 1)
+    u = np.abs(x) / bandwidth
+    return 1 - u if kernel == "triangular" else 1 - u**2
 
 
 @cache

@@ -1,92 +1,104 @@
 """Nearest-neighbour estimates of the conditional variance (Abadie and Imbens 2006)."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from rdlib._core.cells import SIDES, Cells
+from rdlib._core.cells import Cells
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError
 
 NEIGHBOURS = 3
-_BLOCK = 1 << 14
+_BLOCK = 1 << 14  # scores that fit the processor's cache
+
+# One window serves several variances, so its neighbourhoods are kept for as long as it lives.
+_FOUND: WeakKeyDictionary[Cells, dict[bool, tuple[Floats, Floats]]] = WeakKeyDictionary()
 
 
-def neighbour_variances(cells: Cells, combination: Floats) -> Floats:
-    """For each line, the sum over its rows of the estimated variance of a row.
+def neighbour_squares(cells: Cells, combination: Floats, *, weighted: bool) -> Floats:
+    """Σ w² σ² over each line's rows, with σ² estimated from each row's nearest neighbours.
 
-    A row is compared with the mean of its three nearest rows on its side, and of every row tied
-    with the third. In a cell of four rows or more, that gives the cell's sample variance.
+    A row's neighbourhood is itself, its three nearest rows on its side, and every row tied with
+    the third. With J rows in all, σ² = (y - their mean)² J / (J - 1). If `weighted`, the mean is
+    weighted, and J / (J - 1) becomes their total weight over that of the other rows.
     """
-    parts = []
-    for side in SIDES:
-        lines = cells.take(cells.side(side))
-        values = (lines.mean @ combination)[None]
-        gaps, factor = neighbour_gaps(
-            lines.x, lines.count, lines.mass, values, cells.slack(np.abs(lines.x))
-        )
-        parts.append(factor * (lines.within_squares(combination) + lines.count * gaps[0] ** 2))
-    return np.concatenate(parts)
+    weighted = weighted and cells.weight is not None
+    found = _FOUND.setdefault(cells, {})
+    if weighted not in found:
+        sides = [_neighbourhoods(cells, cells.side(side), weighted) for side in cells.sides]
+        gaps, totals = zip(*sides, strict=True)
+        found[weighted] = sides[0] if len(sides) == 1 else (np.hstack(gaps), np.hstack(totals))
+    gap, total = found[weighted]
+    if weighted:
+        return cells.inflated_errors(combination.dot(gap), combination, 1 / total, power=1)
+    return cells.squared_errors(combination.dot(gap), combination) * (total / (total - 1))
 
 
-def neighbour_gaps(
-    x: Floats, count: Floats, mass: Floats, values: Floats, slack: Floats
-) -> tuple[Floats, Floats]:
-    """For one side's lines in ascending order: each variable's gap from its neighbourhood's mean
-    (variables by lines), and the factor that turns a squared gap into a variance.
-
-    The neighbourhood includes the row itself. Taking it out, and correcting for the noise in the
-    neighbours' mean, together give the factor total / (total - own weight).
-    """
-    if count.sum() < 2:
+def _neighbourhoods(cells: Cells, side: slice, weighted: bool) -> tuple[Floats, Floats]:
+    """Each line's gap from its neighbourhood's mean (variables by lines), and that neighbourhood's
+    total weight, or rows."""
+    x, count = cells.x[side], cells.count[side]
+    if len(x) == 1 and count[0] < 2:
         raise RDError(
             "The nearest-neighbour variance needs two rows with weight on each side. "
             "Widen the bandwidth."
         )
-    values = values - values[:, len(x) // 2, None]
-    totals = np.vstack([mass, mass * values])
-    fresh = np.diff(x, prepend=-np.inf) > 0
-    if fresh.all():
-        totals = _with_neighbours(x, count, totals, slack)
+    mean = cells.mean[side]
+    values = (mean - mean[len(x) // 2]).T
+    totals = np.empty((1 + len(values), len(x)))
+    totals[0] = cells.mass[side] if weighted else count
+    np.multiply(values, totals[0], out=totals[1:])
+    if cells.sums is not None and not weighted:
+        totals[1:] += cells.sums.plain_total[side].T
+    rises = x[1:] > x[:-1]
+    if rises.all():
+        totals = _over_neighbourhoods(cells, x, count, totals)
     else:
+        fresh = np.append(True, rises)
         starts = np.flatnonzero(fresh)
-        rows, pooled = (np.add.reduceat(each, starts, axis=-1) for each in (count, totals))
-        totals = _with_neighbours(x[starts], rows, pooled, slack[starts])[:, np.cumsum(fresh) - 1]
-    return values - totals[1:] / totals[0], totals[0] / (totals[0] - mass / count)
+        rows, by_score = (np.add.reduceat(each, starts, axis=-1) for each in (count, totals))
+        totals = _over_neighbourhoods(cells, x[starts], rows, by_score)[:, np.cumsum(fresh) - 1]
+    return values - totals[1:] / totals[0], totals[0]
 
 
-def _with_neighbours(x: Floats, count: Floats, totals: Floats, slack: Floats) -> Floats:
-    """Each distinct score's totals over its neighbourhood, in blocks that fit the cache."""
+def _over_neighbourhoods(cells: Cells, x: Floats, count: Floats, totals: Floats) -> Floats:
+    """Each distinct score's totals over its neighbourhood."""
     if count.min() > NEIGHBOURS:
         return totals
-    result = np.empty_like(totals)
+    blocks = []
     for start in range(0, len(x), _BLOCK):
         margin = min(start, NEIGHBOURS)
         wide = slice(start - margin, start + _BLOCK + NEIGHBOURS)
-        block = _add_neighbours(x[wide], count[wide], totals[:, wide].copy(), slack[wide])
-        result[:, start : start + _BLOCK] = block[:, margin : margin + _BLOCK]
-    return result
+        slack = cells.slack(np.abs(x[wide]))
+        block = _add_neighbours(x[wide], count[wide], totals[:, wide], slack)
+        blocks.append(block[:, margin : margin + _BLOCK])
+    return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
 
 def _add_neighbours(x: Floats, count: Floats, totals: Floats, slack: Floats) -> Floats:
-    """Add to each distinct score's totals, in place, those of the scores in its neighbourhood.
+    """A score is in another's neighbourhood if fewer than three other rows are strictly nearer.
 
-    A score belongs to it if fewer than three other rows are strictly nearer. Only the three
-    scores on either hand can qualify, so shifted views do the work without any search.
+    Only the three scores on either hand can qualify. So the radius of a neighbourhood is the
+    distance of the third nearest row among those, and no search is needed.
     """
-    reach, size = NEIGHBOURS, len(x)
-    padded_x = np.concatenate([[-np.inf] * reach, x, [np.inf] * reach])
-    rows = np.zeros(size + 2 * reach, dtype=np.int8)
-    rows[reach:-reach] = np.minimum(count, reach + 1)
-    padded = np.zeros((len(totals), size + 2 * reach))
-    padded[:, reach:-reach] = totals
-    views = {k: slice(reach + k, reach + k + size) for k in range(-reach, reach + 1)}
-    gaps = {k: np.abs(padded_x[view] - x) for k, view in views.items() if k}
-    slack = np.minimum(4 * slack, 0.25 * np.minimum(gaps[-1], gaps[1]))
-    for hand in (-1, 1):
-        nearer = rows[views[0]] - 1
-        for step in range(1, reach + 1):
-            limit = gaps[hand * step] - slack
-            others = range(-hand, -hand * (reach + 2 - step), -hand)
-            across = sum(rows[views[k]] * (gaps[k] < limit) for k in others)
-            totals += padded[:, views[hand * step]] * (nearer + across < reach)
-            nearer = nearer + rows[views[hand * step]]
-    return totals
+    size, reach = len(x), NEIGHBOURS
+    # The scores of all rows in order, but at most four rows of each score.
+    kept = np.minimum(count, reach + 1).astype(np.intp)
+    rows = np.concatenate([[-np.inf] * reach, x.repeat(kept), [np.inf] * reach])
+    # A row and its three nearest are four in a run. Take the run that reaches least far.
+    own = rows[reach:-reach]
+    radius = own - rows[: len(own)]
+    for below in range(reach):
+        low, high = rows[reach - below :][: len(own)], rows[2 * reach - below :][: len(own)]
+        np.minimum(radius, np.maximum(own - low, high - own), out=radius)
+    if len(own) > size:
+        radius = radius[kept.cumsum() - 1]
+    # Distances that differ only by rounding error are tied.
+    steps = np.concatenate([[np.inf], x[1:] - x[:-1], [np.inf]])
+    radius += np.minimum(4 * slack, 0.25 * np.minimum(steps[1:], steps[:-1]))
+    result = totals.copy()
+    for step in range(1, min(reach, size - 1) + 1):
+        gap = x[step:] - x[:-step]
+        result[:, :-step] += totals[:, step:] * (gap <= radius[:-step])
+        result[:, step:] += totals[:, :-step] * (gap <= radius[step:])
+    return result

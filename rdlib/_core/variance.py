@@ -1,174 +1,171 @@
-"""Standard errors for a fitted jump. docs/methods.md has the formulas."""
+"""The variance of a weighted sum of the lines' means. docs/methods.md has the formulas."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from rdlib._core.cells import SIDES, Cells
-from rdlib._core.design import Design, refuse
-from rdlib._core.fit import Fit, Specification
-from rdlib._core.kernels import boundary_constants
-from rdlib._core.neighbours import neighbour_variances
-from rdlib._data.columns import Floats
-from rdlib._data.errors import RDError, check_choice
-
-METHODS = ("hc0", "hc1", "nn", "plugin", "crv", "crv2", "crv-bm")
-
-_FEW_CLUSTERS = 20
-_LEAST_SHARE = 0.1
-
-CRV_NOTE = (
-    "Kolesár and Rothe (2018) advise against clustering by the running variable: it does not "
-    "guard against a misspecified polynomial, and with few distinct scores the interval is often "
-    "too short. Prefer rd.honest."
+from rdlib._core.cells import Cells
+from rdlib._core.clusters import (
+    bell_mccaffrey_degrees,
+    check_clusters,
+    corrected_loadings,
+    count_groups,
+    totals_by,
 )
+from rdlib._core.neighbours import neighbour_squares
+from rdlib._core.regression import Regression
+from rdlib._data.columns import Floats, Integers
+from rdlib._data.errors import RDError
+from rdlib._data.labels import crossed
 
+SANDWICHES = ("hc0", "hc1", "hc2", "hc3")
+BY_SCORE = ("crv", "crv2", "crv-bm")
 
-class Default(str):
-    """A default value, which unlike the same text from the caller gives way to other options."""
+_LEVERAGE_POWERS = {"hc2": 0.5, "hc3": 1.0}  # residuals are divided by this power of 1 - leverage
+
+_HIDDEN_WEIGHTS = (
+    "The {} standard error is approximate: it depends on each row's weight, and a cell table "
+    "holds only sums. The hc0 and hc1 errors are exact."
+)
+_ROUGH_LEVERAGE = (
+    "The {} standard error is approximate: the fixed effects are too many for their joint "
+    "leverage to be computed. The hc0 and hc1 errors are exact."
+)
+_NEGATIVE = "A two-way clustered variance was not positive, so the larger one-way variance is used."
 
 
 @dataclass(frozen=True)
-class StandardError:
+class Variance:
     value: float
     degrees_of_freedom: float = math.inf
+    notes: tuple[str, ...] = ()
 
 
-def choose_method(design: Design, se: str, allowed: tuple[str, ...]) -> tuple[str, list[str]]:
-    """The method to use for this design, and notes on it."""
-    check_choice("se", se, allowed)
-    if design.cluster is not None:
-        if isinstance(se, Default):
-            se = "hc1"
-        if se not in ("hc0", "hc1"):
-            raise RDError(f"se={se!r} cannot honour cluster=. Use se='hc1' or se='hc0'.")
-        return se, [f"The {se} standard error is clustered by {design.cluster}."]
-    if se == "plugin":
-        refuse(design, "se='plugin'", "weights", "donut")
-    return str(se), [CRV_NOTE] if se.startswith("crv") else []
-
-
-def standard_error(
-    fit: Fit, specification: Specification, method: str, combination: Floats
-) -> StandardError:
-    """The standard error of the jump in a linear combination of outcome and treatment."""
+def variance(
+    fit: Regression,
+    loadings: Floats,
+    combination: Floats,
+    method: str,
+    *,
+    weighted_neighbours: bool = True,
+) -> Variance:
+    """Of Σ loadings × means, for a combination of the variables, with residuals from `fit`."""
     cells = fit.cells
-    n, k = cells.count.sum(), fit.n_parameters
     if method == "nn":
-        return StandardError(
-            math.sqrt(fit.loadings**2 @ neighbour_variances(fit.adjusted, combination))
-        )
-    if n <= k:
-        raise RDError(
-            f"The {n:.0f} rows with weight fit the {k} parameters exactly, which leaves nothing to "
-            "estimate a standard error from. Widen the bandwidth or lower the order."
-        )
-    if method == "plugin":
-        return StandardError(math.sqrt(_plug_in(fit, specification, combination)))
-    if method.startswith("crv"):
-        if cells.score_codes[-1] + 1 <= len(fit._coefficients):
-            raise RDError(
-                "The polynomial passes through every cell mean, so an error clustered by the "
-                "running variable would be zero. Widen the bandwidth, or use se='hc1'."
-            )
-        if method != "crv":
-            return _bell_mccaffrey(fit, combination, adjust_degrees=method == "crv-bm")
-    groups = cells.score_codes if method == "crv" else cells.cluster
-    if groups is None:
-        variance = fit.loadings**2 @ fit.squared_residuals(combination)
-        return StandardError(math.sqrt(variance * (n / (n - k) if method == "hc1" else 1)))
+        squares = neighbour_squares(fit.adjusted, combination, weighted=weighted_neighbours)
+        rough = weighted_neighbours and cells.hides_weights
+        remarks = (_HIDDEN_WEIGHTS.format(method),) if rough else ()
+        return Variance(_independent(cells, loadings, squares), notes=remarks)
+    check_residuals(cells, fit.n_parameters)
+    residual = fit.residuals.dot(combination)
+    if method in BY_SCORE:
+        return _by_score(fit, loadings, residual, method)
+    if method not in _LEVERAGE_POWERS:
+        return sandwich(cells, loadings, residual, combination, fit.n_parameters, method)
+
+    power, notes = _LEVERAGE_POWERS[method], _leverage_notes(fit, method)
+    if cells.clusters:
+        check_clusters(cells)
+        each_way = [
+            _clustered(groups, corrected_loadings(fit, loadings, groups, power), residual)
+            for groups in _groupings(cells)
+        ]
+        return _combined(each_way, notes)
+    if cells.hides_weights:
+        notes += (_HIDDEN_WEIGHTS.format(method),)
+    squares = cells.inflated_errors(residual, combination, fit.leverage / cells.mass, 2 * power)
+    return Variance(_independent(cells, loadings, squares), notes=notes)
+
+
+def sandwich(
+    cells: Cells,
+    loadings: Floats,
+    residual: Floats,
+    combination: Floats,
+    n_parameters: int,
+    method: str = "hc1",
+) -> Variance:
+    """HC0 or HC1, clustered if the lines are. Several rows of loadings give their covariance."""
+    n = cells.total_rows
+    if not cells.clusters:
+        factor = small_sample_factor(n, n_parameters) if method == "hc1" else 1
+        squares = cells.squared_errors(residual, combination)
+        return Variance(factor * _independent(cells, loadings, squares))
     check_clusters(cells)
-    scores = np.bincount(groups, fit.loadings * cells.count * (fit.residuals @ combination))
-    n_groups = np.count_nonzero(np.bincount(groups))
-    factor = 1 if method == "hc0" else n_groups / (n_groups - 1) * (n - 1) / (n - k)
-    return StandardError(math.sqrt(factor * (scores @ scores)))
+    each_way = []
+    for groups in _groupings(cells):
+        factor = (
+            small_sample_factor(n, n_parameters, count_groups(groups)) if method == "hc1" else 1
+        )
+        each_way.append(factor * _clustered(groups, loadings, residual))
+    return _combined(each_way)
 
 
-def check_clusters(cells: Cells) -> None:
-    # Residuals sum to zero on each side, so a lone cluster would hide that side's noise.
-    for side in SIDES:
-        if cells.cluster is not None and np.ptp(cells.cluster[cells.side(side)]) == 0:
-            raise RDError(
-                f"All rows with weight on the {side} side are in one cluster, so a clustered "
-                "standard error cannot be estimated. Widen the bandwidth or use finer clusters."
-            )
+def small_sample_factor(n: Any, n_parameters: Any, n_clusters: Any = None) -> Any:
+    """What turns HC0 into HC1."""
+    if n_clusters is None:
+        return n / (n - n_parameters)
+    return n_clusters / (n_clusters - 1) * (n - 1) / (n - n_parameters)
 
 
-def cluster_notes(fit: Fit) -> list[str]:
-    """Cautions about the design's clusters. Those that leave almost no residual are refused."""
-    cells, groups = fit.cells, fit.cells.cluster
-    if groups is None:
-        return []
-    # The fit absorbs part of each cluster's total error. Were the errors independent and of equal
-    # variance, a clustered variance would on average be this share of the truth.
-    loading = fit.q @ fit.direction
-    absorbed = sum((np.bincount(groups, column * loading) ** 2).sum() for column in fit.q.T)
-    share, count = 1 - absorbed / (loading @ loading), len(np.unique(groups))
-    if share < _LEAST_SHARE:
+def check_residuals(cells: Cells, n_parameters: int) -> None:
+    if cells.total_rows <= n_parameters:
+        where = f" on the {cells.sides[0]} side" if len(cells.sides) == 1 else ""
         raise RDError(
-            f"The polynomial all but passes through the means of the window's {count} clusters, so "
-            "a clustered standard error would be near zero. If the clusters are the scores "
-            "themselves, drop cluster= and use rd.honest; otherwise widen the bandwidth."
+            f"The {cells.total_rows} rows with weight{where} fit the {n_parameters} parameters "
+            "exactly, which leaves nothing to estimate a standard error from. Widen the bandwidth "
+            "or lower the order."
         )
-    notes = []
-    pairs = len(np.unique(groups * (cells.score_codes[-1] + 1) + cells.score_codes))
-    if pairs == count == cells.score_codes[-1] + 1 < len(cells):
-        notes.append(CRV_NOTE)
-    if count < _FEW_CLUSTERS or share < 0.8:
-        notes.append(
-            f"The window holds {count} clusters, and the estimate rests on few enough of them "
-            "that its standard error is likely to be too small."
-        )
-    return notes
 
 
-def _plug_in(fit: Fit, specification: Specification, combination: Floats) -> float:
-    """Section 7.2 of Imbens and Wooldridge's lecture, whose 4 is the uniform kernel's constant."""
-    if (
-        specification.order != 1
-        or not specification.separate
-        or math.isinf(specification.bandwidth)
-    ):
+def _independent(cells: Cells, loadings: Floats, squares: Floats) -> Any:
+    """Σ a² e² over the rows. A row's a is its line's loading times w / Σ w.
+
+    `squares` holds each line's Σ w² e².
+    """
+    per_weight = loadings / cells.mass
+    return per_weight * squares @ per_weight.T
+
+
+def _clustered(groups: Integers, loadings: Floats, residual: Floats) -> Any:
+    """Σ over the clusters of (Σ a e)²."""
+    totals = totals_by(groups, loadings * residual)
+    return totals @ totals.T
+
+
+def _groupings(cells: Cells) -> list[Integers]:
+    """The clusters; or when two-way, each way's and then their intersections."""
+    codes = [labels.codes for labels in cells.clusters]
+    return codes if len(codes) == 1 else [*codes, crossed(*codes)]
+
+
+def _combined(each_way: list[Any], notes: tuple[str, ...] = ()) -> Variance:
+    """Cameron, Gelbach and Miller (2011): rows that share both clusters must count only once."""
+    if len(each_way) == 1:
+        return Variance(each_way[0], notes=notes)
+    first, second, both = each_way
+    if first + second > both or max(first, second) == 0:
+        return Variance(max(first + second - both, 0), notes=notes)
+    return Variance(max(first, second), notes=(*notes, _NEGATIVE))
+
+
+def _by_score(fit: Regression, loadings: Floats, residual: Floats, method: str) -> Variance:
+    """Each distinct score is a cluster."""
+    groups = fit.cells.score_codes
+    n_scores = int(groups[-1]) + 1
+    if n_scores <= fit.n_terms:
         raise RDError(
-            "se='plugin' is the asymptotic variance of a local linear fit: it needs order=1, "
-            "separate=True and a finite bandwidth. Use se='hc1' otherwise."
+            "The polynomial passes through every cell mean, so an error clustered by the "
+            "running variable would be zero. Widen the bandwidth, or use se='hc1'."
         )
-    cells, variance = fit.adjusted, 0.0
-    squares = cells.within_squares(combination)
-    for side in SIDES:
-        lines = cells.side(side)
-        limits = [fit.polynomial(side, variable)(0) for variable in range(len(combination))]
-        gaps = (cells.mean[lines] - limits) @ combination
-        variance += (squares[lines].sum() + cells.count[lines] @ gaps**2) / cells.n_rows(side)
-    rows_per_side = (fit.n_left + fit.n_right) / 2  # N h f(c)
-    return boundary_constants(specification.kernel)[1] * variance / rows_per_side
+    if method == "crv":
+        factor = small_sample_factor(fit.cells.total_rows, fit.n_parameters, n_scores)
+        return Variance(factor * _clustered(groups, loadings, residual))
+    corrected = corrected_loadings(fit, loadings, groups, _LEVERAGE_POWERS["hc2"])
+    degrees = bell_mccaffrey_degrees(fit, corrected, groups) if method == "crv-bm" else math.inf
+    return Variance(_clustered(groups, corrected, residual), degrees, _leverage_notes(fit, method))
 
 
-def _bell_mccaffrey(fit: Fit, combination: Floats, *, adjust_degrees: bool) -> StandardError:
-    """CR2 by score, from k-by-k pieces instead of each cluster's n-by-n hat matrix."""
-    codes, q = fit.cells.score_codes, fit.q
-    starts = np.flatnonzero(np.diff(codes, prepend=-1))
-
-    def inverse_root(leverage: Floats) -> Floats:
-        # A cluster that is fitted exactly has no residual, and contributes nothing.
-        room = 1 - leverage
-        return (room > 1e-9) / np.sqrt(np.maximum(room, 1e-9))
-
-    if fit.cells.covariates is None:  # a cluster's block of the hat matrix has rank one
-        loading = q @ fit.direction * inverse_root(np.bincount(codes, fit.leverage))[codes]
-    else:
-        blocks = np.stack([np.add.reduceat(q * column[:, None], starts) for column in q.T], axis=1)
-        values, vectors = np.linalg.eigh(blocks)
-        rotated = fit.direction @ vectors * inverse_root(values)
-        loading = np.einsum("ij,ij->i", q, np.einsum("gij,gj->gi", vectors, rotated)[codes])
-    scores = np.bincount(codes, loading * fit.root_weight * (fit.residuals @ combination))
-    if not adjust_degrees:
-        return StandardError(math.sqrt(scores @ scores))
-    # Satterthwaite's tr(A)^2 / tr(A^2), for A = diag(own) - shared @ shared.T.
-    own = np.bincount(codes, loading**2)
-    shared = np.add.reduceat(q * loading[:, None], starts)
-    diagonal = (shared**2).sum(axis=1)
-    trace_of_square = own @ own - 2 * own @ diagonal + ((shared.T @ shared) ** 2).sum()
-    degrees = (own.sum() - diagonal.sum()) ** 2 / trace_of_square
-    return StandardError(math.sqrt(scores @ scores), float(degrees))
+def _leverage_notes(fit: Regression, method: str) -> tuple[str, ...]:
+    exact = fit.absorbed is None or fit.absorbed.has_exact_leverage
+    return () if exact else (_ROUGH_LEVERAGE.format(method),)

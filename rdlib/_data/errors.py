@@ -2,7 +2,9 @@
 
 import datetime
 import difflib
+import inspect
 import math
+import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 
@@ -19,6 +21,14 @@ class OptionError(RDError):
 
 class WeakFirstStageWarning(UserWarning):
     """Treatment barely jumps at the cutoff, so a fuzzy design's interval is unreliable."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called the library."""
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("rdlib."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)
 
 
 def suggest(name: object, valid: Iterable[object]) -> str:

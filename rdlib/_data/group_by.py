@@ -7,8 +7,9 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from rdlib._data.columns import as_date, as_numbers, find_column
+from rdlib._data.columns import as_numbers, find_column
 from rdlib._data.errors import RDError
+from rdlib._data.scores import as_date
 
 MAX_SCORES = 100_000
 _PROBE_ROWS = 250_000

@@ -1,13 +1,13 @@
 """Which rows of a user's data can be used."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rdlib._data.columns import Floats, as_numbers
+from rdlib._data.columns import Floats, Integers, as_numbers
 from rdlib._data.errors import RDError, plural
+from rdlib._data.labels import Labels
 
 
 def check_frame(frame: object, name: str) -> None:
@@ -15,6 +15,12 @@ def check_frame(frame: object, name: str) -> None:
         raise RDError(f"{name} must be a pandas DataFrame, not a {type(frame).__name__}.")
     if not len(frame):
         raise RDError(f"{name} has no rows. Check the filter that made it.")
+
+
+def snapshot(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy that later changes to the frame cannot reach. From pandas 3 it costs nothing."""
+    copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
+    return frame.copy(deep=not copies_on_write)
 
 
 def as_weights(column: pd.Series) -> Floats:
@@ -27,17 +33,36 @@ def as_weights(column: pd.Series) -> Floats:
     return weight
 
 
-def usable_rows(columns: dict[Hashable, Floats], weight: Floats | None) -> tuple[Any, list[str]]:
-    """An index of the complete rows that have weight, and notes that count the others."""
-    gaps = {name: gap for name, values in columns.items() if (gap := np.isnan(values)).any()}
-    drop, notes = np.zeros(len(next(iter(columns.values()))), dtype=bool), []
+def as_counts(column: pd.Series) -> Floats:
+    count = as_numbers(column)
+    wrong = (count < 0) | (count > np.floor(count))
+    if wrong.any():
+        raise RDError(
+            f"counts= says how many rows each row stands for, so {column.name!r} must hold whole "
+            f"numbers from zero up, but row {column.index[wrong.argmax()]} holds "
+            f"{count[wrong.argmax()]:g}. For sampling weights, use weights=."
+        )
+    return count
+
+
+def usable_rows(
+    columns: dict[Hashable, Floats | Labels], multipliers: dict[str, Floats | None]
+) -> tuple[slice | Integers, list[str]]:
+    """An index of the complete rows whose weight and count are not zero, and notes on the rest."""
+    gaps = {}
+    for name, values in columns.items():
+        gap = values.codes < 0 if isinstance(values, Labels) else np.isnan(values)
+        if gap.any():
+            gaps[name] = gap
+    drop, notes = np.zeros(len(gap), dtype=bool), []
     if gaps:
         drop = np.logical_or.reduce(list(gaps.values()))
         counts = ", ".join(f"{name}: {gap.sum():,}" for name, gap in gaps.items())
         notes.append(f"Dropped {plural(drop.sum(), 'row')} with a missing value ({counts}).")
-    if weight is not None and (weightless := (weight == 0) & ~drop).any():
-        drop = drop | weightless
-        notes.append(f"Dropped {plural(weightless.sum(), 'row')} of weight zero.")
+    for noun, multiplier in multipliers.items():
+        if multiplier is not None and (empty := (multiplier == 0) & ~drop).any():
+            drop = drop | empty
+            notes.append(f"Dropped {plural(empty.sum(), 'row')} of {noun} zero.")
     if drop.all():
         raise RDError(f"No rows are left. {' '.join(notes)} Check those columns.")
-    return (~drop if notes else slice(None)), notes
+    return (np.flatnonzero(~drop) if notes else slice(None)), notes

@@ -7,7 +7,10 @@ from scipy import special
 
 from rdlib._core.design import Design, cells_of, refuse
 from rdlib._core.estimate import Estimate
-from rdlib._core.fit import Fit, Specification, fit
+from rdlib._core.fit import Fit, fit
+from rdlib._core.jump import jump_of
+from rdlib._core.results import build
+from rdlib._core.window import Bandwidth, Specification
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_level, plural
 
@@ -16,7 +19,12 @@ _FEW_ROWS = 10
 
 
 def bme(
-    design: Design, bandwidth: float, order: int = 1, separate: bool = True, *, level: float = 0.95
+    design: Design,
+    bandwidth: Bandwidth,
+    order: int = 1,
+    separate: bool = True,
+    *,
+    level: float = 0.95,
 ) -> Estimate:
     """An interval that is honest if the polynomial errs no more at the cutoff than elsewhere.
 
@@ -33,7 +41,7 @@ def bme(
     >>> round(result.conf_low, 1), round(result.conf_high, 1)
     (-23.1, 46.7)
     """
-    refuse(design, "bme", "treatment", "covariates", "weights", "cluster")
+    refuse(design, "bme", "treatment", "covariates", "absorb", "weights", "cluster")
     specification = Specification.checked(bandwidth, order, "uniform", separate)
     level = check_level(level)
     fitted = fit(cells_of(design), specification)
@@ -45,45 +53,42 @@ def bme(
         )
     if cells.count.sum() <= fitted.n_parameters:
         raise RDError("The polynomial fits every row exactly. Widen the bandwidth.")
-    estimate, errors = float(fitted.jump[0]), fitted.residuals[:, 0]
-    covariance = _joint_covariance(fitted)
+    jump = jump_of(fitted)
+    estimate, errors = float(jump.value[0]), fitted.residuals[:, 0]
+    covariance = _joint_covariance(fitted, jump.parts[0].loadings)
     centres, deviations = _candidates(estimate, errors, covariance, cells.split)
     margin = special.ndtri((1 + level) / 2) * deviations
     ratios = centres / np.maximum(deviations, 1e-150)
-    notes = list(design.notes)
+    notes = []
     if thin := int((cells.count < _FEW_ROWS).sum()):
         notes.append(
             f"This interval relies on many rows at every score, but {plural(thin, 'score')} in "
             f"the window had fewer than {_FEW_ROWS}. Prefer rd.honest."
         )
-    return Estimate(
+    p_value = min(1, 2 * special.ndtr(min(-ratios.min(), ratios.max())))
+    return build(
+        Estimate,
+        design,
         estimate=estimate,
-        std_error=float(np.sqrt(covariance[-1, -1])),
-        conf_low=float((centres - margin).min()),
-        conf_high=float((centres + margin).max()),
-        p_value=float(min(1, 2 * special.ndtr(min(-ratios.min(), ratios.max())))),
+        std_error=np.sqrt(covariance[-1, -1]),
+        limits=(float((centres - margin).min()), float((centres + margin).max()), float(p_value)),
         level=level,
         bandwidth=specification.bandwidth,
-        n_left=fitted.n_left,
-        n_right=fitted.n_right,
         method=f"Bounded misspecification error: {specification}",
         max_bias=float(sum(np.abs(part).max() for part in np.split(errors, [cells.split]))),
-        notes=tuple(notes),
-        _summary=design._summary,
+        notes=notes,
         _specification=specification,
     )
 
 
-def _joint_covariance(fitted: Fit) -> Floats:
+def _joint_covariance(fitted: Fit, loadings: Floats) -> Floats:
     """The covariance of each score's specification error and, last, of the estimate.
 
     It is the sandwich of their stacked influence functions, times N / (N - 1).
     """
     cells = fitted.cells
     # The effect of one row of each cell (columns) on minus the fitted values, and on the jump.
-    per_row = fitted.q / fitted.root_weight[:, None]
-    hat = per_row @ per_row.T
-    through_fit = np.vstack([-hat, fitted.loadings])
+    through_fit = np.vstack([-fitted.columns.T @ fitted.columns, loadings / cells.count])
     # A row's deviation from its cell's mean also moves that mean; the cell's own error does not.
     through_both = through_fit + np.eye(len(cells) + 1, len(cells)) / cells.count
     within = through_both * cells.within_squares(np.ones(1)) @ through_both.T

@@ -1,22 +1,24 @@
 """Lee and Card's (2008) inference, which treats specification error as random."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from rdlib._core.cautions import CRV_NOTE
 from rdlib._core.cells import Cells, Side
 from rdlib._core.design import Design, cells_of, refuse
-from rdlib._core.effect import report
 from rdlib._core.estimate import Estimate
-from rdlib._core.fit import Fit, Specification, fit
-from rdlib._core.intervals import interval
-from rdlib._core.variance import CRV_NOTE, Default, standard_error
+from rdlib._core.fit import Fit, fit
+from rdlib._core.jump import effect_of, jump_of
+from rdlib._core.results import build, from_jump
+from rdlib._core.variance import variance
+from rdlib._core.window import Bandwidth, Specification
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_choice, check_flag, check_level
 
-_DEFAULT_ERRORS = Default("identical")
 _ONE = np.ones(1)
 
 
@@ -51,10 +53,10 @@ class LeeCardEstimate(Estimate):
 
 def lee_card(
     design: Design,
-    bandwidth: float,
+    bandwidth: Bandwidth,
     order: int = 1,
     separate: bool = True,
-    errors: str = _DEFAULT_ERRORS,
+    errors: str | None = None,
     shrink: bool = False,
     *,
     level: float = 0.95,
@@ -72,7 +74,7 @@ def lee_card(
         the two are separate draws, which adds twice their variance, equation (6).
     shrink
         Combine the polynomial with the mean of the cell at the cutoff, equations (8) to (10).
-        This assumes independent errors, so the default `errors` gives way to it.
+        This assumes independent errors, which are then the default; otherwise they are "identical".
 
     Examples
     --------
@@ -81,14 +83,14 @@ def lee_card(
     >>> round(rd.lee_card(rd.Design(spells, "duration", "age", 50), bandwidth=2).std_error, 2)
     2.45
     """
-    refuse(design, "lee_card", "covariates", "weights", "cluster")
+    refuse(design, "lee_card", "covariates", "absorb", "weights", "cluster")
     specification = Specification.checked(bandwidth, order, "uniform", separate)
     level = check_level(level)
+    if errors is None:
+        errors = "independent" if shrink else "identical"
     check_choice("errors", errors, ("identical", "independent"))
-    if check_flag("shrink", shrink):
-        if errors == "identical" and not isinstance(errors, Default):
-            raise RDError("The shrinkage estimator assumes errors='independent'.")
-        errors = "independent"
+    if check_flag("shrink", shrink) and errors == "identical":
+        raise RDError("The shrinkage estimator assumes errors='independent'.")
     if errors == "independent":
         refuse(design, "Independent specification errors", "treatment")
     fitted = fit(cells_of(design), specification)
@@ -97,34 +99,33 @@ def lee_card(
             "No two rows in the window share a score, so specification error cannot be told from "
             "noise. lee_card is for a discrete running variable; use rd.local_poly or rd.honest."
         )
-    result = report(
-        design, fitted, specification, se="crv", level=level, title="", notes=[CRV_NOTE]
-    )
-    estimate, variance, weight = result.estimate, result.std_error**2, None
-    spread = _specification_variance(fitted)
-    if shrink:
-        estimate, variance, spread, weight = _shrunk(fitted.cells, specification)
-    elif errors == "independent":
-        variance += 2 * spread
-    low, high, p_value = interval(estimate, math.sqrt(variance), level)
-    result = replace(
-        result,
-        estimate=estimate,
-        std_error=math.sqrt(variance),
-        conf_low=low,
-        conf_high=high,
-        p_value=p_value,
-        method=f"Lee and Card, {errors} errors{', shrunk' * shrink}: {specification}",
-        _specification=None if shrink else specification,
-    )
+    jump = jump_of(fitted)
+    effect = effect_of(jump)
+    clustered = jump.variance(effect.combination, "crv").value
     statistic, fit_p_value = _goodness_of_fit(fitted)
-    return LeeCardEstimate(
-        **{field.name: getattr(result, field.name) for field in fields(result)},
-        specification_variance=spread,
-        shrinkage_weight=weight,
-        fit_statistic=statistic,
-        fit_p_value=fit_p_value,
-    )
+    spread = _specification_variance(fitted)
+    fields: dict[str, Any] = {
+        "level": level,
+        "bandwidth": specification.bandwidth,
+        "method": f"Lee and Card, {errors} errors{', shrunk' if shrink else ''}: {specification}",
+        "notes": [CRV_NOTE],
+        "specification_variance": spread,
+        "shrinkage_weight": None,
+        "fit_statistic": statistic,
+        "fit_p_value": fit_p_value,
+        "_specification": specification,
+    }
+    if errors == "identical":
+        return from_jump(LeeCardEstimate, design, jump, effect, se="crv", title="", **fields)
+    estimate, total = effect.value, clustered + 2 * spread
+    if shrink:
+        estimate, total, spread, weight = _shrunk(fitted.cells, specification)
+        fields |= {
+            "specification_variance": spread,
+            "shrinkage_weight": weight,
+            "_specification": None,
+        }
+    return build(LeeCardEstimate, design, estimate=estimate, std_error=math.sqrt(total), **fields)
 
 
 def _cell_variances(cells: Cells) -> Floats:
@@ -163,20 +164,21 @@ def _shrunk(cells: Cells, specification: Specification) -> tuple[float, float, f
     others = cells.take(np.delete(np.arange(len(cells)), k))
     try:
         rest = fit(others, specification)
-        jump_variance = standard_error(rest, specification, "crv", _ONE).value ** 2
+        jump = jump_of(rest)
+        jump_variance = jump.variance(_ONE, "crv").value
     except RDError as error:
         raise RDError(f"The shrinkage estimator fits without the cutoff's cell. {error}") from None
     side: Side = "right" if cells.sign > 0 else "left"
     # The clustered variance is a quadratic form in the loadings, which gives the covariance too.
-    to_limit = rest.direction_to_limit(side)
+    to_limit = rest.loadings(rest.contrast(side, 0))
     limit_variance, sum_variance = (
-        standard_error(replace(rest, direction=direction), specification, "crv", _ONE).value ** 2
-        for direction in (to_limit, to_limit + rest.direction)
+        variance(rest, loadings, _ONE, "crv").value
+        for loadings in (to_limit, to_limit + jump.parts[0].loadings)
     )
     covariance = (sum_variance - limit_variance - jump_variance) / 2
     spread = _specification_variance(rest)
     gap_variance = spread + limit_variance + _cell_variances(cells)[k] / cells.count[k]
     weight = float((spread + covariance) / gap_variance) if gap_variance > 0 else 0.0
-    estimate = rest.jump[0] + weight * (cells.mean[k, 0] - rest.polynomial(side)(0))
-    variance = max(jump_variance + 2 * spread - weight**2 * gap_variance, 0.0)
-    return float(estimate), float(variance), spread, weight
+    estimate = jump.value[0] + weight * (cells.mean[k, 0] - rest.coefficient(side, 0)[0])
+    total = max(jump_variance + 2 * spread - weight**2 * gap_variance, 0.0)
+    return float(estimate), float(total), spread, weight

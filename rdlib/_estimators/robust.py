@@ -1,25 +1,32 @@
 """Robust bias-corrected inference (Calonico, Cattaneo and Titiunik 2014)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from rdlib._core.cautions import cluster_notes
 from rdlib._core.cells import SIDES
+from rdlib._core.covariates import Covariates
 from rdlib._core.design import Design, cells_of
-from rdlib._core.effect import dropped_note, effect_of_jump, stage_fields
-from rdlib._core.estimate import Estimate
-from rdlib._core.fit import Specification, check_donut, fit
-from rdlib._core.intervals import interval
+from rdlib._core.estimate import Estimate, number_format
+from rdlib._core.fit import fit
+from rdlib._core.jump import Jump, Part, effect_of, jump_of
 from rdlib._core.kernels import KERNELS
-from rdlib._core.one_side import OneSide, SideFit
-from rdlib._core.variance import Default, choose_method, cluster_notes
-from rdlib._data.columns import Floats
-from rdlib._data.errors import OptionError, check_choice, check_integer, check_level, check_number
-from rdlib._tuning.bandwidth.plug_in import SELECTORS, robust_bandwidths
-
-_DEFAULT_SE = Default("nn")
+from rdlib._core.one_side import OneSide, leading_bias
+from rdlib._core.results import choose_method, dropped_note, from_jump
+from rdlib._core.variance import SANDWICHES
+from rdlib._core.window import (
+    Bandwidth,
+    Specification,
+    both_sides,
+    check_bandwidth,
+    check_donut,
+    show_bandwidth,
+)
+from rdlib._data.errors import OptionError, check_choice, check_integer, check_level
+from rdlib._tuning.bandwidth.plug_in import SELECTORS, PlugIn
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -31,61 +38,65 @@ class RobustEstimate(Estimate):
     conventional
         The estimate before correction, with its own standard error and interval.
     bias_bandwidth
-        The half-width of the window in which the bias is estimated.
+        The half-width of the window in which the bias is estimated, or the pair (left, right).
     """
 
     conventional: Estimate
-    bias_bandwidth: float
+    bias_bandwidth: Bandwidth
 
     def _lines(self) -> dict[str, str]:
-        plain = self.conventional._lines()
+        plain, show = self.conventional, number_format(self.conventional)
         return super()._lines() | {
-            "bias bandwidth": f"{self.bias_bandwidth:.5g}",
-            "uncorrected": f"{plain['estimate']} (standard error {plain['standard error']})",
+            "bias bandwidth": show_bandwidth(self.bias_bandwidth, 5),
+            "uncorrected": f"{show(plain.estimate)} (standard error {show(plain.std_error)})",
         }
-
-
-@dataclass(frozen=True)
-class _Linear:
-    """A jump that is a weighted sum on each side, and the fits whose residuals go with it."""
-
-    loadings: list[Floats]
-    fits: list[SideFit]
-    jump: Floats  # of each variable
-
-    def error(self, combination: Floats) -> float:
-        pairs = zip(self.loadings, self.fits, strict=True)
-        return math.sqrt(sum(f.side.variance(loadings, combination, f) for loadings, f in pairs))
 
 
 def robust(
     design: Design,
-    bandwidth: float | None = None,
-    bias_bandwidth: float | None = None,
+    bandwidth: Bandwidth | None = None,
+    bias_bandwidth: Bandwidth | None = None,
     order: int = 1,
     deriv: int = 0,
     kernel: str = "triangular",
-    se: str = _DEFAULT_SE,
+    se: str | None = None,
     selector: str = "mserd",
     *,
     level: float = 0.95,
 ) -> RobustEstimate:
     """Subtract an estimate of the bias, and widen the interval for the noise that this adds.
 
-    The bias comes from a polynomial of one order more. The theory needs many distinct scores near
-    the cutoff; for a coarse score prefer `honest`.
+    On each side a polynomial of order p at bandwidth h gives Σ a y. Its leading bias is
+    β Σ a x^(p+1), where the coefficient β comes from a polynomial of order p + 1 at bandwidth b.
+    The theory needs many distinct scores near the cutoff; for a coarse score prefer `honest`.
 
     Parameters
     ----------
+    design
+        Sharp or fuzzy, with any options.
     bandwidth, bias_bandwidth
-        By default both come from `selector`. Given only the first, the second equals it.
+        h and b: each a number, or a pair (left, right). By default both come from `selector`.
+        Given only the first, the second equals it.
     order, deriv
         The polynomial's degree, and the derivative whose jump is wanted: 1 for a kink design,
         for which order 2 is usual.
+    kernel
+        "triangular", "uniform" or "epanechnikov".
     se
-        "nn", "hc0" or "hc1". If the design has clusters, the default gives way to "hc1".
+        "nn", or "hc0" to "hc3". By default "nn", or "hc1" if the design has clusters. With
+        clusters, "hc2" and "hc3" are CR2 and CR3.
     selector
         "mserd" minimises the mean squared error, and "cerrd" the interval's coverage error.
+    level
+        Of the interval.
+
+    Returns
+    -------
+    RobustEstimate
+
+    References
+    ----------
+    Calonico, Cattaneo and Titiunik (2014), Econometrica 82(6).
 
     Examples
     --------
@@ -101,86 +112,76 @@ def robust(
         raise OptionError(f"deriv={deriv} needs a polynomial of order {deriv} or more.")
     check_choice("kernel", kernel, KERNELS)
     check_choice("selector", selector, SELECTORS)
-    se, notes = choose_method(design, se, ("nn", "hc0", "hc1"))
-    notes = [*design.notes, *notes]
-    sides = [OneSide(cells, side, kernel, se) for side in SIDES]
+    se, notes = choose_method(design, se, ("nn", *SANDWICHES)), []
+    sides = [OneSide(cells, side, kernel) for side in SIDES]
     if bandwidth is None:
-        bandwidth, chosen, how = robust_bandwidths(sides, order, deriv, selector)
-        both = "bandwidths are" if bias_bandwidth is None else "bandwidth is"
-        notes.append(f"The {both} from {how}.")
-        bias_bandwidth = chosen if bias_bandwidth is None else bias_bandwidth
-    specification = Specification.checked(bandwidth, order, kernel, True)
-    h = specification.bandwidth
-    b = (
-        h
-        if bias_bandwidth is None
-        else check_number("bias_bandwidth", bias_bandwidth, allow_inf=True)
-    )
-    check_donut(cells, min(h, b))
+        bandwidth, chosen, how = PlugIn(cells, sides, se).bandwidths(order, deriv, selector)
+        if bias_bandwidth is None:
+            bias_bandwidth = chosen
+            notes.append(f"The bandwidths are from {how}.")
+        else:
+            notes.append(f"The bandwidth is from {how}.")
+    h = check_bandwidth("bandwidth", bandwidth)
+    b = h if bias_bandwidth is None else check_bandwidth("bias_bandwidth", bias_bandwidth)
+    check_donut(cells, min(*both_sides(h), *both_sides(b)))
+    main = Specification(h, order, kernel, divide_by_bandwidth=True)
 
-    net = np.eye(1 + cells.fuzzy)
-    if cells.covariates is not None or cells.cluster is not None:
-        pooled = fit(cells, specification)
-        notes += dropped_note(pooled) + cluster_notes(pooled)
-        if pooled.slopes is not None:
-            net = np.hstack([net, -pooled.slopes.T])
-    plain, corrected = _two_jumps(sides, h, b, order, deriv)
-    effect = effect_of_jump(
-        net @ plain.jump, np.abs(cells.mean[:, -1]).max() / min(h, np.ptp(cells.x)) ** deriv
-    )
-    combination, window = effect.combination @ net, cells.within(h, h)
-    target = "" if deriv == 0 else " kink" if deriv == 1 else f" jump in derivative {deriv}"
+    if cells.has_covariates or cells.clusters:
+        pooled = fit(cells, main)
+        notes += dropped_note(pooled) + cluster_notes(jump_of(pooled, deriv))
+        if cells.has_covariates:
+            reach = cells.within(*map(max, both_sides(h), both_sides(b)))
+            net = Covariates(cells).from_window(pooled, reach).remove(reach)
+            sides = [OneSide(net, side, kernel) for side in SIDES]
+    plain, corrected = _side_by_side(sides, main, b, deriv)
 
-    def fields(linear: _Linear, title: str) -> dict[str, Any]:
-        estimate = effect.value + float(combination @ (linear.jump - plain.jump))
-        error = linear.error(combination)
-        limits = dict(
-            zip(("conf_low", "conf_high", "p_value"), interval(estimate, error, level), strict=True)
-        )
-        remarks, stages = list(notes), {}
-        if cells.fuzzy:
-            stages = stage_fields(
-                net @ linear.jump, map(linear.error, net), remarks, warn=linear is corrected
-            )
-        return {
-            "estimate": estimate,
-            "std_error": error,
-            "level": level,
-            "bandwidth": h,
-            "n_left": window.n_rows("left"),
-            "n_right": window.n_rows("right"),
-            "method": f"{title}{target}: {specification}, {se} standard error",
-            "notes": tuple(remarks),
-            "_summary": design._summary,
-            **limits,
-            **stages,
-        }
-
-    conventional = Estimate(
-        **fields(plain, "Conventional"), _specification=None if deriv else specification
+    # A fuzzy effect is linearised about the uncorrected ratio.
+    effect = effect_of(plain, deriv)
+    correction = float(effect.combination @ (corrected.value - plain.value))
+    target = {0: "", 1: " kink"}.get(deriv, f" jump in derivative {deriv}")
+    shared: dict[str, Any] = {"se": se, "level": level, "bandwidth": h, "notes": notes}
+    conventional = from_jump(
+        Estimate,
+        design,
+        plain,
+        effect,
+        title=f"Conventional{target}: {main}",
+        warns=False,
+        _specification=None if deriv else main,
+        **shared,
     )
-    return RobustEstimate(
-        **fields(corrected, "Robust bias-corrected"), conventional=conventional, bias_bandwidth=b
+    return from_jump(
+        RobustEstimate,
+        design,
+        corrected,
+        replace(effect, value=effect.value + correction),
+        title=f"Robust bias-corrected{target}: {main}",
+        conventional=conventional,
+        bias_bandwidth=b,
+        **shared,
     )
 
 
-def _two_jumps(
-    sides: list[OneSide], h: float, b: float, order: int, deriv: int
-) -> tuple[_Linear, _Linear]:
-    """The jump before and after correction. Both sets of loadings span the wider window."""
-    mains = [side.fit(h, order) for side in sides]
-    curves = [side.fit(b, order + 1) for side in sides]
-    plain, corrected, jumps = [], [], np.zeros((2, len(sides[0].values)))
-    for side, main, curve in zip(sides, mains, curves, strict=True):
-        factor, constant = (
-            side.direction * side.cells.sign * math.factorial(deriv),
-            main.leading_bias(deriv),
-        )
-        loadings = np.zeros((2, max(main.stop, curve.stop)))
-        loadings[:, : main.stop] = factor * main.loadings(deriv)
-        loadings[1, : curve.stop] -= factor * constant * curve.loadings(order + 1)
-        plain.append(loadings[0])
-        corrected.append(loadings[1])
-        jumps += factor * main.coefficient(deriv)
-        jumps[1] -= factor * constant * curve.coefficient(order + 1)
-    return _Linear(plain, mains, jumps[0]), _Linear(corrected, curves, jumps[1])
+def _side_by_side(
+    sides: list[OneSide], main: Specification, bias_bandwidth: Bandwidth, deriv: int
+) -> tuple[Jump, Jump]:
+    """The jump before and after correction, for lines without covariates, as rdrobust has it."""
+    order, cells = main.order, sides[0].cells
+    plain_value, bias = np.zeros((2, cells.mean.shape[1]))
+    plain_parts, corrected_parts = [], []
+    for side, h, b in zip(sides, main.widths, both_sides(bias_bandwidth), strict=True):
+        name = side.name
+        line = side.fit(h, order, reach=b)
+        curve = side.fit(b, order + 1, reach=h)
+        factor = cells.sign * math.factorial(deriv) * (1 if name == "right" else -1)
+        loadings = factor * line.loadings(line.contrast(name, deriv))
+        constant = leading_bias(loadings, line.cells.x, order + 1)
+        omitted = curve.contrast(name, order + 1)
+        plain_value += factor * line.coefficient(name, deriv)
+        bias += constant * curve.value(omitted)
+        plain_parts.append(Part(loadings, line))
+        corrected_parts.append(Part(loadings - constant * curve.loadings(omitted), curve))
+    return (
+        Jump(plain_value, tuple(plain_parts), weighted_neighbours=False),
+        Jump(plain_value - bias, tuple(corrected_parts), weighted_neighbours=False),
+    )

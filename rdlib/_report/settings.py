@@ -8,13 +8,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from rdlib._core.cell_table import is_cell_table
-from rdlib._core.design import Design
-from rdlib._core.fit import Specification, fit
-from rdlib._data.columns import fold, number_or_date
+from rdlib._core.design import Design, cells_of
+from rdlib._core.fit import fit
+from rdlib._core.window import Specification
+from rdlib._data.cell_format import is_cell_table
+from rdlib._data.columns import fold
 from rdlib._data.errors import RDError
 from rdlib._data.reading.raw import Options
 from rdlib._data.reading.read import interpret, load
+from rdlib._data.scores import number_or_date
 
 _LISTS = ("covariates", "balance", "categorical")
 
@@ -35,10 +37,11 @@ def prepare(file: Path, options: Options, settings: dict[str, Any]) -> tuple[dic
     cutoff = number_or_date(settings["cutoff"])
     settings["cell_table"] = is_cell_table(raw.frame, versioned=bool(named))
     if settings["cell_table"]:
-        for role in ("treatment", "covariates", "weights", "cluster", "balance"):
+        for role in ("treatment", "weights", "balance"):
             if settings[role]:
                 raise RDError(f"{file.name} is a cell table, so --{role} cannot apply. Drop it.")
-        design = Design.from_cells(interpret(raw, options, None), cutoff, **rule)
+        keys = {"cluster": settings["cluster"], "absorb": settings["covariates"]}
+        design = Design.from_cells(interpret(raw, options, None), cutoff, **keys, **rule)
     else:
         if len(named) < 2:
             raise RDError("Name the columns with --outcome and --running.")
@@ -53,7 +56,10 @@ def prepare(file: Path, options: Options, settings: dict[str, Any]) -> tuple[dic
         data = data.astype(dict.fromkeys(settings["categorical"], "category"))
         design = Design(data, cutoff=cutoff, covariates=settings["covariates"], **roles, **rule)
     # Without even a line through each side, the report would be empty.
-    fit(design._cells, Specification(settings["bandwidth"] or math.inf, kernel=settings["kernel"]))
+    fit(
+        cells_of(design),
+        Specification(settings["bandwidth"] or math.inf, kernel=settings["kernel"]),
+    )
     reading = asdict(options) | {"missing": list(options.missing)}
     return {"data_file": str(file.resolve())} | settings | reading, design.treatment is not None
 

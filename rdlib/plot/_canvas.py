@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rdlib._core.design import Design
+from rdlib._core.design import Design, scale_of, scores_of
 
 DARK, ACCENT, GREY, PALE = "#1f4e79", "#b4531a", "#555555", "#dfe6ee"
 
@@ -28,15 +28,15 @@ def literal(text: object) -> str:
 
 def position(design: Design, x: Any) -> Any:
     """Distances from the cutoff, back on the running variable's own scale."""
-    return design._on_original_scale(design._cells.cutoff + x)
+    return scale_of(design).original(scores_of(design).cutoff + x)
 
 
 def mark_cutoff(ax: Axes, design: Design) -> None:
     ax.axvline(position(design, 0.0), color=GREY, linewidth=0.9, linestyle=":")
     if (
-        design._origin is None
-        and not (design._cells.score % 1).any()
+        scale_of(design).origin is None
+        and not (scores_of(design).score % 1).any()
         and ax.get_xscale() == "linear"
     ):
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    ax.set_xlabel(literal(design.running))
+    ax.set_xlabel(literal(scale_of(design).name))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from rdlib._checks.density.choose import DensityTest, is_coarse
 from rdlib._checks.density.mccrary import histogram, smooth
 from rdlib._core.cells import SIDES
-from rdlib._core.design import Design, cells_of
+from rdlib._core.design import Design, scores_of
 from rdlib._data.errors import RDError, check_number
 from rdlib.plot._canvas import ACCENT, DARK, PALE, axes, mark_cutoff, position
 
@@ -26,7 +26,7 @@ def density(
     """
     if not isinstance(test, DensityTest | None):
         raise RDError("test must be a result of rd.density_test. For the bins, use bin_width=.")
-    cells, ax = cells_of(design), axes(ax)
+    cells, ax = scores_of(design), axes(ax)
     lines = test is not None and test.method == "mccrary"
     if bin_width is None and not lines and is_coarse(cells):
         codes = cells.score_codes

@@ -11,7 +11,11 @@ from rdlib._data.columns import find_column
 from rdlib._data.errors import RDError
 from rdlib.plot._canvas import DARK, GREY, PALE, axes, literal
 
-_AXIS_LABELS = {"bandwidth": "Bandwidth", "bound": "Bound on the second derivative"}
+_AXIS_LABELS = {
+    "bandwidth": "Bandwidth",
+    "bandwidth_left": "Bandwidth on the left",
+    "bound": "Bound on the second derivative",
+}
 
 
 def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
@@ -36,10 +40,13 @@ def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = 
     """Plot the estimates and intervals of a table from `rd.sensitivity`.
 
     `x` names the column for the horizontal axis: by default "bound" if that varies, and
-    otherwise "bandwidth". Any table with `estimate`, `conf_low` and `conf_high` will do.
+    otherwise the bandwidth (the left one, of pairs).
+    Any table with `estimate`, `conf_low` and `conf_high` will do.
     """
     if x is None:
         x = "bound" if "bound" in table and table["bound"].nunique() > 1 else "bandwidth"
+        if x == "bandwidth" and "bandwidth_left" in table and table[x].isna().any():
+            x = "bandwidth_left"
     for name in (x, "estimate", "conf_low", "conf_high"):
         find_column(table, name, "plot.sensitivity")
     table = table.sort_values(x)

@@ -6,12 +6,15 @@ from collections.abc import Hashable
 import numpy as np
 from matplotlib.axes import Axes
 
-from rdlib._core import fit as _fit
 from rdlib._core.bins import bin_numbers
 from rdlib._core.cells import SIDES, Cells
-from rdlib._core.design import Design, cells_of
-from rdlib._core.estimate import Estimate
-from rdlib._data.columns import as_numbers, find_column
+from rdlib._core.covariates import Covariates
+from rdlib._core.design import Design, cells_of, check_design, column_of, scores_of, with_outcome
+from rdlib._core.estimate import Estimate, specification_of
+from rdlib._core.fit import fit as fit_window
+from rdlib._core.jump import jump_of
+from rdlib._core.lines import OUTCOME, TREATMENT
+from rdlib._data.columns import as_numbers
 from rdlib._data.errors import RDError, check_number
 from rdlib._tuning.bandwidth.ik import adjust_for_covariates
 from rdlib.plot._canvas import ACCENT, DARK, PALE, axes, literal, mark_cutoff, position
@@ -29,7 +32,8 @@ def dots(
 ) -> Axes:
     """Plot means against the running variable, each dot's area proportional to its count.
 
-    Means and counts use the sampling weights, and the outcome is net of any covariates.
+    Means and counts use the sampling weights, and the outcome is net of any covariates and fixed
+    effects.
 
     Parameters
     ----------
@@ -39,14 +43,14 @@ def dots(
         Bins run outwards from the cutoff, so none straddles it, and a dot sits at its bin's mean
         score. By default there is a dot per score if there are at most 120, else about 40 bins.
     """
-    cells = cells_of(design)
+    check_design(design, needs_outcome=False)
     if column is None or column == design.outcome:
-        cells, label = adjust_for_covariates(cells), _outcome_label(design)
+        cells, label = adjust_for_covariates(cells_of(design)), _outcome_label(design)
     elif column == design.treatment:
-        cells, label = cells.variable(1), str(column)
+        cells, label = scores_of(design).variable(TREATMENT), str(column)
     else:
-        values = as_numbers(find_column(design._require_rows("Another column"), column, "column"))
-        cells, label = cells_of(design._with_outcome(values, column)), str(column)
+        values, label = as_numbers(column_of(design, column, "Another column")), str(column)
+        cells = cells_of(with_outcome(design, values, label, column=column))
     return _draw_dots(axes(ax), design, cells, bin_width, label)
 
 
@@ -58,31 +62,30 @@ def fit(
     The gap between the curves at the cutoff is the estimate, or the reduced form when fuzzy.
     """
     cells = cells_of(design)
-    specification = estimate._specification if isinstance(estimate, Estimate) else None
+    specification = specification_of(estimate) if isinstance(estimate, Estimate) else None
     if specification is None:
         raise RDError(
             "plot.fit needs an estimate that is the gap between two polynomials, such as a robust "
             "result's .conventional."
         )
-    fitted = _fit.fit(cells, specification)
+    fitted = fit_window(cells, specification)
     gap = estimate.estimate if estimate.reduced_form is None else estimate.reduced_form
-    if not math.isclose(fitted.jump[0], gap, rel_tol=1e-6, abs_tol=1e-9 * np.ptp(cells.mean[:, 0])):
+    if not math.isclose(
+        jump_of(fitted).value[OUTCOME], gap, rel_tol=1e-6, abs_tol=1e-9 * np.ptp(cells.mean[:, 0])
+    ):
         raise RDError(
             "The estimate does not come from this design. Pass the design it was made from."
         )
-    net, shift = cells.without_covariates(fitted.slopes), 0.0
-    if (
-        fitted.slopes is not None
-    ):  # the curves hold covariates at the window's mean, not the sample's
-        means = [
-            np.average(c.covariates, axis=0, weights=c.mass)
-            for c in (cells, fitted.cells)
-            if c.covariates is not None
-        ]
-        shift = float((means[0] - means[1]) @ fitted.slopes[:, 0])
+    net, shift = cells, 0.0
+    if cells.has_covariates:
+        adjustment = Covariates(cells).from_window(fitted, cells)
+        net = adjustment.remove(cells)
+        # The curves hold the covariates at the window's mean, and the dots at the sample's.
+        shift = (adjustment.average(cells) - adjustment.average(fitted.cells))[OUTCOME]
     ax = _draw_dots(axes(ax), design, net, bin_width, _outcome_label(design))
-    ends = np.clip([-specification.bandwidth, specification.bandwidth], cells.x[0], cells.x[-1])
-    if math.isfinite(specification.bandwidth):
+    left, right = specification.widths
+    ends = np.clip([-left, right], cells.x[0], cells.x[-1])
+    if math.isfinite(min(left, right)):
         ax.axvspan(*position(design, ends), color=PALE, linewidth=0, zorder=0)
     for side, end in zip(SIDES, ends, strict=True):
         x = np.linspace(0, end, 101)
@@ -93,7 +96,9 @@ def fit(
 
 
 def _outcome_label(design: Design) -> str:
-    return f"{design.outcome}{', net of covariates' if design.covariates else ''}"
+    if design.covariates:
+        return f"{design.outcome}, net of covariates"
+    return f"{design.outcome}, net of fixed effects" if design.absorb else str(design.outcome)
 
 
 def _draw_dots(ax: Axes, design: Design, cells: Cells, width: float | None, label: str) -> Axes:

@@ -5,7 +5,9 @@ import itertools
 import numpy as np
 from scipy import special
 
+from rdlib._core.lines import inflation
 from rdlib._core.neighbours import NEIGHBOURS
+from rdlib._core.variance import small_sample_factor
 from rdlib._data.columns import Floats
 from rdlib.simulation._batch_fit import BatchFit
 
@@ -18,22 +20,23 @@ def standard_errors(fit: BatchFit, method: str) -> tuple[Floats, Floats | None]:
     n, scores = count.sum(axis=1), (count > 0).sum(axis=1)
     if method == "nn":
         return np.sqrt((fit.loadings**2 * _neighbour_variances(fit)).sum(axis=1)), None
-    spare = np.where((scores if method.startswith("crv") else n) > k, n - k, np.nan)
+    # Where the fit is exact, the library refuses; here the count and all that follows is missing.
+    n = np.where((scores if method.startswith("crv") else n) > k, n, np.nan)
     if method in ("hc0", "hc1"):
-        variance = (fit.loadings**2 * fit.squared_residuals).sum(axis=1) / spare
-        return np.sqrt(variance * (n if method == "hc1" else spare)), None
+        factor = small_sample_factor(n, k) if method == "hc1" else n / n
+        return np.sqrt(factor * (fit.loadings**2 * fit.squared_residuals).sum(axis=1)), None
     totals = fit.loadings * count
     if method == "crv":
-        factor = scores / np.maximum(scores - 1, 1) * (n - 1) / spare
+        factor = small_sample_factor(n, k, np.maximum(scores, 2))
         return np.sqrt(factor * ((totals * fit.residuals) ** 2).sum(axis=1)), None
     root = np.sqrt(count)
-    annihilator = np.eye(count.shape[1]) - root[:, :, None] * fit.cross_leverage * root[:, None, :]
-    room = np.einsum("rii->ri", annihilator)
-    inflation = (room > 1e-9) / np.sqrt(np.maximum(room, 1e-9)) * (spare / spare)[:, None]
-    errors = np.sqrt(((totals * inflation * fit.residuals) ** 2).sum(axis=1))
+    hat = root[:, :, None] * fit.cross_leverage * root[:, None, :]
+    annihilator = np.eye(count.shape[1]) - hat
+    correction = inflation(np.einsum("rii->ri", hat), 0.5) * (n / n)[:, None]
+    errors = np.sqrt(((totals * correction * fit.residuals) ** 2).sum(axis=1))
     if method == "crv2":
         return errors, None
-    loading = fit.loadings * root * inflation
+    loading = fit.loadings * root * correction
     form = loading[:, :, None] * annihilator * loading[:, None, :]
     return errors, np.einsum("rii->r", form) ** 2 / (form**2).sum(axis=(1, 2))
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rdlib._core.kernels import boundary_constants
 from rdlib._data.columns import Floats
+from rdlib._tuning.bandwidth import ik
 from rdlib._tuning.bandwidth.honest_search import criterion_value
 from rdlib._tuning.curvature.binary_index import bound_from, hats, is_separated
 from rdlib._tuning.curvature.knots import spread_over
@@ -59,26 +59,20 @@ def _ik_bandwidths(batch: Batch, floors: Floats) -> Floats:
     count, x = batch.count, batch.x
     n, floor = count.sum(axis=1), floors.max(axis=0)
     spread = np.sqrt((count @ x**2 - (count @ x) ** 2 / n) / (n - 1))
-    edge = 1.84 * spread * n ** (-1 / 5)
+    edge = ik.silverman_width(spread, n)
     near = batch.within(*[np.maximum(edge, floor)] * 2)
     edge = np.where(batch.within(edge, edge).count.any(axis=1), edge, floor)
     density = batch.within(edge, edge).count.sum(axis=1) / (2 * n * edge)
     variances = near.by_side(BatchFit(near, 0).squared_residuals) / (near.by_side(near.count) - 1)
     cubic = BatchFit(batch, 3, separate=False)
     third = 6 * cubic.coefficients[:, -1] / cubic.unit**3
-    edges = np.maximum(
-        (7200 * variances / (density * third**2 * batch.by_side(count))) ** (1 / 7), floors
-    )
+    edges = np.maximum(ik.curvature_width(variances, density, third, batch.by_side(count)), floors)
     window = batch.within(*edges)
     left, right = 2 * BatchFit(window, 2).side_polynomials()[..., 2]
-    noise = (2160 * variances / (window.by_side(window.count) * edges**4)).sum(axis=0)
-    bias_constant, variance_constant = boundary_constants("triangular")
-    ratio = (
-        variance_constant
-        * variances.sum(axis=0)
-        / (bias_constant**2 * ((right - left) ** 2 + noise))
+    noise = ik.regulariser(variances, window.by_side(window.count), edges)
+    return ik.best_width(
+        variances.sum(axis=0), (right - left) ** 2 + noise, density * n, "triangular"
     )
-    return (ratio / (density * n)) ** (1 / 5)
 
 
 def pilot_variances(batch: Batch) -> Floats:

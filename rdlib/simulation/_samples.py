@@ -15,7 +15,7 @@ from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_choice, check_integer, check_level, check_number
 from rdlib._tuning.bandwidth.honest_search import CRITERIA
 from rdlib._tuning.curvature.likelihood import LINKS
-from rdlib._tuning.curvature.rules import RULES, curvature_bound
+from rdlib._tuning.curvature.rules import BOUND_RULES, curvature_bound
 from rdlib.simulation import _batch_tuning as tuning
 from rdlib.simulation._batch_fit import Batch, BatchFit
 from rdlib.simulation._batch_intervals import METHODS, bme_limits, standard_errors
@@ -195,7 +195,7 @@ class Samples:
     ) -> Floats:
         """A bound for each sample. `knots` is a number for each side."""
         batch = self._batch
-        if check_choice("method", method, RULES) not in LINKS:
+        if check_choice("method", method, BOUND_RULES) not in LINKS:
             if knots is not None or conservative:
                 raise RDError(f"knots and conservative do not apply to the {method} rule.")
             return tuning.polynomial_bounds(batch, method)

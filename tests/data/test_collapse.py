@@ -184,8 +184,8 @@ def test_31_published_lines_rebuild_table_2(samples, root, tmp_path, monkeypatch
         rd.honest(design, k, kernel="uniform", criterion="length").conf_low for k in table["K"][7:]
     ]
     assert lows == approx(table["BSD CI low"][7:].tolist(), rel=1e-5)
-    with pytest.raises(rd.RDError, match="version 1 only"):
-        rd.Design.from_cells(cells.assign(cell_table_version=2), 1947)
+    with pytest.raises(rd.RDError, match="versions 1 and 2 only"):
+        rd.Design.from_cells(cells.assign(cell_table_version=3), 1947)
 
 
 def test_several_files_are_matched_by_name_and_widest_type(tmp_path):

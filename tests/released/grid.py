@@ -88,7 +88,9 @@ CALLS = {
     "lee_card": lambda d, h: rd.lee_card(d, h),
     "lee_card shrunk": lambda d, h: rd.lee_card(d, h, shrink=True),
     "series": lambda d, h: rd.series(d, 3, knots=1),
-    "series baseline": lambda d, h: rd.series(d, 4).baseline([d.cutoff]),
+    "series baseline": lambda d, h: rd.series(d, 4).baseline(
+        [0 if isinstance(d.cutoff, str) else d.cutoff]
+    ),
     "search ik": lambda d, h: rd.select_bandwidth(d),
     "search cv": lambda d, h: rd.select_bandwidth(d, "cv"),
     "search quartic": lambda d, h: rd.curvature_bound(d, "quartic"),
@@ -124,9 +126,8 @@ def numbers(result):
     return np.atleast_1d(result).tolist()
 
 
-def results(name, calls=CALLS):
+def results_of(design, h, calls=CALLS):
     """The numbers of each call that is not refused."""
-    design, h = design_of(name)
     found = {}
     for call in calls:
         try:
@@ -140,5 +141,5 @@ def results(name, calls=CALLS):
 if __name__ == "__main__":
     print("design;call;numbers")
     for name in DESIGNS:
-        for call, values in results(name).items():
+        for call, values in results_of(*design_of(name)).items():
             print(f"{name};{call};{' '.join(f'{value:.12g}' for value in values)}")

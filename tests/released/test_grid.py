@@ -7,13 +7,23 @@ import pytest
 from pytest import approx
 from released import grid
 
-RECORDED = pd.read_csv(Path(__file__).with_name("grid.csv"), sep=";", index_col=["design", "call"])
+RECORDED = pd.read_csv(
+    Path(__file__).with_name("grid.csv"), sep=";", index_col=["design", "call"]
+).sort_index()
+
+# A fuzzy design's selector divides a side's outcome by its treatment, and both were measured at a
+# category's first level. So these results changed with the labels.
+CORRECTED = [
+    (f"{scores}, all", call)
+    for scores in grid.SCORES
+    for call in ("search robust", "search robust cerrd")
+]
 
 
 @pytest.mark.parametrize("design", grid.DESIGNS)
 def test_results_are_those_released(design):
-    recorded = RECORDED.loc[design, "numbers"]
-    found = grid.results(design, recorded.index)
+    recorded = RECORDED["numbers"].drop(CORRECTED).loc[design]
+    found = grid.results_of(*grid.design_of(design), recorded.index)
     changed = {}
     for call, text in recorded.items():
         expected = [float(number) for number in text.split()]

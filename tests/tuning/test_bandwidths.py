@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import rdlib as rd
+from rdlib._core.design import cells_of
 from rdlib._tuning.bandwidth.cross_validation import cross_validation_curve
 
 
@@ -74,7 +75,7 @@ def test_fuzzy_cross_validation_takes_the_smaller_bandwidth():
 def test_cross_validation_equals_brute_force(scores, weights, kernel):
     data = by_rows.simulate(4, 120, scores)
     design = rd.Design(data, "y", "x", 0, weights=weights)
-    grid, ours = cross_validation_curve(design._cells, kernel)
+    grid, ours = cross_validation_curve(cells_of(design), kernel)
     weight = (data["w"] / data["w"].mean()).to_numpy() if weights else np.ones(len(data))
     x, y = data["x"].to_numpy(), data["y"].to_numpy()
     literal = np.array([by_rows.cross_validation(x, y, weight, h, kernel) for h in grid])

@@ -8,7 +8,7 @@ from rdlib._checks.density.frandsen import frandsen
 from rdlib._checks.density.local_poly import local_poly_density
 from rdlib._checks.density.mccrary import default_bin_width, mccrary
 from rdlib._core.cells import SIDES, Cells
-from rdlib._core.design import Design, cells_of, refuse
+from rdlib._core.design import Design, refuse, scores_of
 from rdlib._data.errors import RDError, check_choice, check_number
 
 _TUNING = {
@@ -103,7 +103,7 @@ def density_test(
     >>> test.method, test.p_value > 0.05
     ('mccrary', True)
     """
-    cells = cells_of(design)
+    cells = scores_of(design)
     refuse(design, "A density test", "donut")
     notes = list(design.notes)
     if check_choice("method", method, ("auto", *_TUNING)) == "auto":

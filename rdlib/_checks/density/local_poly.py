@@ -14,8 +14,9 @@ from numpy.polynomial import Polynomial
 from scipy import special
 
 from rdlib._core.cells import SIDES, Cells
+from rdlib._core.fit import Fit
 from rdlib._core.kernels import KERNELS
-from rdlib._core.one_side import OneSide, SideFit
+from rdlib._core.one_side import OneSide
 from rdlib._data.columns import Floats
 
 _ORDER = 2
@@ -30,15 +31,20 @@ def local_poly_density(cells: Cells, bandwidth: float | None) -> dict[str, Any]:
     distribution = (np.cumsum(count) - 1) / (count.sum() - 1)
     table = replace(
         cells.without_covariates().take(starts),
-        count=count,
+        repeats=count,
         mean=distribution[:, None],
         scatter=None,
     )
     sides = [OneSide(table, side, "triangular") for side in SIDES]
-    widths = _bandwidths(sides) if bandwidth is None else np.array([bandwidth] * 2, dtype=float)
+    widths = (
+        _bandwidths(table, sides) if bandwidth is None else np.array([bandwidth] * 2, dtype=float)
+    )
     fits = [side.fit(h, _ORDER + 1, remedy=_REMEDY) for side, h in zip(sides, widths, strict=True)]
-    left, right = (fit.coefficient(1)[0] for fit in fits)
-    estimate, error = float(cells.sign * (right - left)), math.sqrt(sum(map(_jackknife, fits)))
+    left, right = (fit.coefficient(fit.sides[0], 1)[0] for fit in fits)
+    estimate, error = (
+        float(cells.sign * (right - left)),
+        math.sqrt(sum(_jackknife(fit, table) for fit in fits)),
+    )
     return {
         "p_value": float(2 * special.ndtr(-abs(estimate) / error)),
         "estimate": estimate,
@@ -48,12 +54,11 @@ def local_poly_density(cells: Cells, bandwidth: float | None) -> dict[str, Any]:
     }
 
 
-def _jackknife(fit: SideFit) -> float:
+def _jackknife(fit: Fit, cells: Cells) -> float:
     """The variance of the density: each row moves the distribution function at all rows above."""
-    side = fit.side
-    loadings, count = (a[:: side.direction] for a in (fit.loadings(1), side.count[: fit.stop]))
+    loadings, count = fit.loadings(fit.contrast(fit.sides[0], 1)), fit.cells.count
     above = np.cumsum(loadings[::-1])[::-1] - loadings / count
-    return float(count @ above**2 / (side.cells.count.sum() - 1) ** 2)
+    return float(count @ above**2 / (cells.total_rows - 1) ** 2)
 
 
 def _equivalent_kernel(kernel: str, order: int, power: int) -> Polynomial:
@@ -80,21 +85,22 @@ def _normal_reference(cells: Cells, order: int, power: int) -> float:
     return cells.spread * ratio ** (1 / (2 * order + 1))
 
 
-def _bandwidths(sides: list[OneSide]) -> Floats:
+def _bandwidths(cells: Cells, sides: list[OneSide]) -> Floats:
     """On each side, the median of the optimal bandwidths for itself, the difference and the sum."""
-    ranges = np.array([side.distinct[-1] for side in sides])
+    ranges = np.array([side.distances[-1] for side in sides])
 
     def floors(order: int) -> Floats:
-        return np.array([side.distinct[: _LEAST_SCORES + order][-1] for side in sides])
+        return np.array([side.distances[: _LEAST_SCORES + order][-1] for side in sides])
 
-    def pilot(order: int, power: int) -> tuple[float, list[SideFit]]:
-        width = min(_normal_reference(sides[0].cells, order, power), ranges.max())
+    def pilot(order: int, power: int) -> tuple[float, list[Fit]]:
+        width = min(_normal_reference(cells, order, power), ranges.max())
         width = max(width, floors(order).max())
         return width, [side.fit(width, order, remedy=_REMEDY) for side in sides]
 
     width, fits = pilot(_ORDER, 1)
-    variance = width * np.array([_jackknife(fit) for fit in fits])
-    bias = np.array([fit.coefficient(_ORDER + 1)[0] for fit in pilot(_ORDER + 2, _ORDER + 1)[1]])
+    variance = width * np.array([_jackknife(fit, cells) for fit in fits])
+    curves = pilot(_ORDER + 2, _ORDER + 1)[1]
+    bias = np.array([fit.coefficient(fit.sides[0], _ORDER + 1)[0] for fit in curves])
     bias *= _bias_constant("triangular", _ORDER, 1)
 
     def optimal(variance: Any, bias: Any) -> Floats:

@@ -7,8 +7,13 @@ import numpy as np
 from scipy import special
 
 from rdlib._core.bins import bin_numbers
-from rdlib._core.cells import SIDES, Cells, build_cells
-from rdlib._core.fit import Fit, Specification, fit
+from rdlib._core.cells import SIDES, Cells, Rule
+from rdlib._core.fit import Fit, fit
+from rdlib._core.jump import jump_of
+from rdlib._core.lines import Lines
+from rdlib._core.pooling import build_cells
+from rdlib._core.variance import sandwich
+from rdlib._core.window import Specification
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError
 
@@ -22,7 +27,7 @@ def histogram(cells: Cells, width: float) -> Cells:
     numbers = bin_numbers(cells, width)
     height = np.bincount(numbers - numbers[0], cells.mass) / (cells.mass.sum() * width)
     midpoints = (np.arange(numbers[0], numbers[-1] + 1) + 0.5) * width
-    return build_cells(midpoints, height[:, None], 0.0, cells.treated, 0.0)
+    return build_cells(Lines(score=midpoints, mean=height[:, None]), Rule(0.0, cells.rule.treated))
 
 
 def smooth(bins: Cells, bandwidth: float) -> Fit:
@@ -40,17 +45,13 @@ def mccrary(cells: Cells, bandwidth: float | None, width: float | None) -> dict[
             f"{bandwidth:g}. Widen the bandwidth or narrow the bins."
         )
     smoothed = smooth(bins, bandwidth)
-    limits = np.array([smoothed.polynomial(side)(0) for side in SIDES])
+    limits = np.array([smoothed.coefficient(side, 0)[0] for side in SIDES])
     if limits.min() <= 0:
         raise RDError(
             f"The estimated density just {SIDES[limits.argmin()]} of the cutoff is not positive, "
             "so its log cannot be compared. Plot the density: rows may be missing there."
         )
-    if (
-        cells.weight is None
-        and cells.cluster is None
-        and bandwidth <= np.abs(bins.x[[0, -1]]).min()
-    ):
+    if cells.weight is None and not cells.clusters and bandwidth <= np.abs(bins.x[[0, -1]]).min():
         variance = 24 / 5 * (1 / limits).sum() / (cells.count.sum() * bandwidth)
     else:
         variance = _sandwich(cells, smoothed, width, limits)
@@ -92,15 +93,13 @@ def _sandwich(cells: Cells, smoothed: Fit, width: float, limits: Floats) -> floa
 
     The paper's formula assumes independent, equally weighted rows that fill the window.
     """
-    used = smoothed.cells
-    per_bin = smoothed.loadings / limits[(used.x > 0).astype(int)]
-    offset = bin_numbers(cells, width) - math.floor(used.x[0] / width)
-    inside = (offset >= 0) & (offset < len(used))
-    influence = np.where(inside, per_bin[np.clip(offset, 0, len(used) - 1)], 0)
-    per_row = influence * cells.mass / cells.count / (cells.mass.sum() * width)
-    if cells.cluster is None:
-        return float(cells.count @ per_row**2)
-    n_clusters = len(np.unique(cells.cluster[inside]))
-    if n_clusters < 2:
-        raise RDError("All rows in the window are in one cluster. Use finer clusters.")
-    return float((np.bincount(cells.cluster, per_row) ** 2).sum() * n_clusters / (n_clusters - 1))
+    bins = smoothed.cells
+    per_bin = jump_of(smoothed).parts[0].loadings / limits[(bins.x > 0).astype(int)]
+    offset = bin_numbers(cells, width) - math.floor(bins.x[0] / width)
+    inside = np.flatnonzero((offset >= 0) & (offset < len(bins)))
+    window = cells.take(inside)
+    loadings = per_bin[offset[inside]] * window.mass / (cells.mass.sum() * width)
+    # A row's influence is its loading, with a residual of one and no part for the outcome.
+    ones, no_outcome = np.ones(len(window)), np.zeros(cells.mean.shape[1])
+    method = "hc1" if cells.clusters else "hc0"
+    return float(sandwich(window, loadings, ones, no_outcome, n_parameters=1, method=method).value)

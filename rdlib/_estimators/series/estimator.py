@@ -1,8 +1,8 @@
 """Ai's series estimator of the whole effect function."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -11,12 +11,13 @@ import pandas as pd
 from scipy import special
 
 from rdlib._core.cells import Cells
-from rdlib._core.design import Design, cells_of
+from rdlib._core.design import Design, cells_of, refuse, scale_of, unpooled_cells
 from rdlib._core.estimate import Estimate
-from rdlib._core.fit import append_independent
-from rdlib._core.intervals import interval
+from rdlib._core.orthonormal import for_covariates
+from rdlib._core.results import build
 from rdlib._data.columns import Floats, column_names
 from rdlib._data.errors import RDError, check_choice, check_integer, check_level, plural
+from rdlib._data.scores import Scale
 from rdlib._estimators.series.inference import Coefficients, fuzzy_coefficients, sharp_coefficients
 from rdlib._estimators.series.steps import Bases, Steps, tensor
 from rdlib._tuning.curvature.knots import Knots, as_distances, place
@@ -45,7 +46,9 @@ class _Further:
         centre, scale = share @ w[treated], np.maximum(np.ptp(w, axis=0), 1e-300)
         raw = cls(cells.covariate_names, terms, centre, scale, np.zeros(len(terms)))
         values = raw.at(w)
-        kept = append_independent(np.empty((len(w), 0)), np.empty((0, 0)), values)[2][1:]
+        lengths = np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+        collinear = for_covariates((values / lengths).T, np.ones(len(w))).relations
+        kept = [k for k in range(1, values.shape[1]) if k not in collinear]
         return cls(
             raw.names, [terms[k - 1] for k in kept], centre, scale, share @ values[treated][:, kept]
         )
@@ -71,7 +74,8 @@ class _Further:
 class SeriesEstimate(Estimate):
     """The average effect at the threshold, and the two functions behind it."""
 
-    _design: Design = field(compare=False)
+    _scale: Scale = field(compare=False)
+    _ends: Cells = field(compare=False)  # no lines: only the cutoff, the rule and the precision
     _bases: Bases = field(compare=False)
     _further: _Further = field(compare=False)
     _coefficients: Coefficients = field(compare=False)
@@ -97,18 +101,16 @@ class SeriesEstimate(Estimate):
         return np.repeat(self._further.given(covariates or {}), count, axis=0)
 
     def _distances(self, x: Any, lowest: float) -> tuple[Any, Floats]:
-        design, cells = self._design, self._design._cells
-        scores = np.array([design._as_score(each) for each in column_names(x)])
+        scale, cells = self._scale, self._ends
+        scores = np.array([scale.score(each) for each in column_names(x)])
         u, highest = cells.sign * (scores - cells.cutoff), self._bases.reach
         slack = cells.slack(highest - lowest)
         if not len(u) or u.min() < lowest - slack or u.max() > highest + slack:
-            ends = map(
-                design._show, sorted(cells.cutoff + cells.sign * np.array([lowest, highest]))
-            )
+            ends = map(scale.show, sorted(cells.cutoff + cells.sign * np.array([lowest, highest])))
             raise RDError(
                 f"This function is estimated from {' to '.join(ends)}. Keep x within that."
             )
-        return design._on_original_scale(scores), np.clip(u, lowest, highest)
+        return scale.original(scores), np.clip(u, lowest, highest)
 
     def _band(self, scores: Any, estimate: Floats, error: Floats) -> pd.DataFrame:
         margin = special.ndtri((1 + self.level) / 2) * error
@@ -164,13 +166,20 @@ def series(
     cells, level = cells_of(design), check_level(level)
     effect_degree = check_integer("effect_degree", effect_degree, 0)
     degree = check_integer("degree, which must exceed effect_degree,", degree, effect_degree + 1)
+    refuse(design, "series, whose covariates multiply every term,", "absorb")
+    if len(cells.clusters) > 1:
+        raise RDError("series cannot honour cluster= with two columns. Give one.")
     if cells.fuzzy:
-        cells = design._one_line_per_row("A fuzzy series estimate")
+        cells = _repeated(unpooled_cells(design, "A fuzzy series estimate"))
+    cells = _with_indicators(cells, design.covariates)
     sides = place(cells, 0 if (given := as_distances(design, knots)) is None else given)
     inner = np.sort(cells.sign * np.concatenate([-sides["left"], sides["right"]]))
     u, treated = cells.sign * cells.x, (np.arange(len(cells)) >= cells.split) == (cells.sign > 0)
     breaks = np.unique(
-        [cells.sign * (design._as_score(k) - cells.cutoff) for k in column_names(effect_knots)]
+        [
+            cells.sign * (scale_of(design).score(k) - cells.cutoff)
+            for k in column_names(effect_knots)
+        ]
     )
     if len(breaks) and (breaks[0] <= u[treated].min() or breaks[-1] >= u.max()):
         raise RDError("Every effect knot must lie strictly inside the range of the treated scores.")
@@ -181,8 +190,10 @@ def series(
     terms = further.at(np.empty((len(cells), 0)) if cells.covariates is None else cells.covariates)
     steps = Steps(u, treated, terms, degree, inner, effect_degree, breaks)
 
-    target = "the baseline" + ", less its mean, over the probability of take-up" * cells.fuzzy
-    notes = [*design.notes, f"The interval holds only if the series can match {target}."]
+    target = "the baseline"
+    if cells.fuzzy:
+        target += ", less its mean, over the probability of take-up"
+    notes = [f"The interval holds only if the series can match {target}."]
     if unused := [n for j, n in enumerate(further.names) if (j, 1) not in further.terms]:
         notes.append(f"Dropped as constant or collinear: {', '.join(unused)}.")
     if cells.fuzzy:
@@ -196,28 +207,55 @@ def series(
         coefficients = sharp_coefficients(cells, steps)
     at_cutoff = tensor(steps.bases.effect(np.zeros(1)), further.given({}))
     estimate, error = (float(value[0]) for value in coefficients.effect(at_cutoff))
-    low, high, p_value = interval(estimate, error, level)
     take_up, take_up_error = coefficients.take_up_at_cutoff()
-    return SeriesEstimate(
+    return build(
+        SeriesEstimate,
+        design,
         estimate=estimate,
         std_error=error,
-        conf_low=low,
-        conf_high=high,
-        p_value=p_value,
         level=level,
         bandwidth=math.inf,
-        n_left=cells.n_rows("left"),
-        n_right=cells.n_rows("right"),
         method=(
             f"Series: baseline of degree {degree} with {plural(len(inner), 'knot')}, "
             f"effect of degree {effect_degree} with {plural(len(breaks), 'knot')}"
         ),
         first_stage=take_up,
         first_stage_std_error=take_up_error,
-        notes=tuple(notes),
-        _summary=design._summary,
-        _design=design,
+        notes=notes,
+        _scale=scale_of(design),
+        _ends=cells.take(np.arange(0)),
         _bases=steps.bases,
         _further=further,
         _coefficients=coefficients,
     )
+
+
+def _repeated(cells: Cells) -> Cells:
+    """Each row as often as its count says, since the bootstrap weights the copies separately."""
+    if cells.repeats is None:
+        return cells
+    return replace(
+        cells.take(np.repeat(np.arange(len(cells)), cells.repeats.astype(int))), repeats=None
+    )
+
+
+def _with_indicators(cells: Cells, covariates: tuple[Hashable, ...]) -> Cells:
+    """Categories as numeric covariates: an indicator for each level but the first."""
+    if not cells.effects:
+        return cells
+    numeric = np.empty((len(cells), 0)) if cells.covariates is None else cells.covariates
+    given = dict(zip(cells.covariate_names, numeric.T, strict=True))
+    categories = {labels.name: labels for labels in cells.effects}
+    columns: dict[str, Floats] = {}
+    for name in covariates:
+        if name not in categories:
+            columns[str(name)] = given[str(name)]
+            continue
+        levels = categories[name].present()
+        if len(levels) > MAX_TERMS:
+            raise RDError(
+                f"{name!r} has {len(levels):,} levels, and series allows {MAX_TERMS} terms."
+            )
+        columns |= categories[name].indicators(levels[1:] if len(levels) > 1 else levels)
+    matrix = np.column_stack(list(columns.values()))
+    return replace(cells, effects=(), covariates=matrix, covariate_names=tuple(columns))

@@ -7,7 +7,8 @@ from scipy import special
 from scipy.interpolate import BSpline
 
 from rdlib._core.cells import Cells
-from rdlib._core.variance import check_clusters
+from rdlib._core.clusters import check_clusters
+from rdlib._core.variance import sandwich
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError
 from rdlib._estimators.series.steps import Steps, splines
@@ -64,18 +65,12 @@ def sharp_coefficients(cells: Cells, steps: Steps) -> Coefficients:
     if n <= k:
         raise RDError("The series fits every row exactly. Lower the degree or use fewer knots.")
     operator, residuals = np.vstack([effect, baseline]), steps.residuals(y, sides)
-    if cells.cluster is None:
-        squares = cells.within_squares(np.ones(1)) + cells.count * residuals**2
-        scores, scale = (operator * np.sqrt(squares) / cells.count).T, n / (n - k)
-    else:
-        check_clusters(cells)
-        scores = np.column_stack([np.bincount(cells.cluster, row * residuals) for row in operator])
-        groups = len(np.unique(cells.cluster))
-        scale = groups / (groups - 1) * (n - 1) / (n - k)
-    # R'R = scores'scores, in a few rows instead of one per line.
-    deviations = np.linalg.qr(scores, mode="r")
+    covariance = sandwich(cells, operator, residuals, np.ones(1), k).value
+    # Rows whose cross-products are the covariance.
+    values, vectors = np.linalg.eigh(covariance)
+    deviations = (vectors * np.sqrt(np.maximum(values, 0))).T
     rows = operator @ y + np.vstack([np.zeros(len(operator)), deviations])
-    return Coefficients(rows[:, : len(effect)], rows[:, len(effect) :], centre, scale=scale)
+    return Coefficients(rows[:, : len(effect)], rows[:, len(effect) :], centre)
 
 
 def fuzzy_coefficients(
@@ -95,7 +90,7 @@ def fuzzy_coefficients(
     u, centre = cells.sign * cells.x, _untreated_mean(cells, steps)
     probit = splines(u[treated], degree, u[:0])
     regressors = np.hstack([probit(u), steps.further[:, 1:]])
-    if cells.cluster is None:  # rank the rows by content, so that their order cannot matter
+    if not cells.clusters:  # rank the rows by content, so that their order cannot matter
         keys = [
             cells.mass,
             *(() if cells.covariates is None else cells.covariates.T),
@@ -105,7 +100,7 @@ def fuzzy_coefficients(
         units = np.argsort(np.lexsort(keys))
     else:
         check_clusters(cells)
-        units = np.unique(cells.cluster, return_inverse=True)[1]
+        units = np.unique(cells.clusters[0].codes, return_inverse=True)[1]
     rng, results = np.random.default_rng(seed), []
     for draw in range(draws + 1):
         mass = cells.mass * (rng.exponential(size=units.max() + 1)[units] if draw else 1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from rdlib._core.fit import solver
+from rdlib._core.orthonormal import solver
 from rdlib._data.columns import Floats
 
 _REMEDY = "Lower the degree, or use fewer knots or covariates."

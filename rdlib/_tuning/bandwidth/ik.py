@@ -1,16 +1,44 @@
 """The bandwidth of Imbens and Kalyanaraman (2012), and the pilot fit that others build on."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from rdlib._core.cells import SIDES, Cells, Side
-from rdlib._core.effect import effect_of
-from rdlib._core.fit import Fit, Specification, fit
+from rdlib._core.covariates import net_for_tuning
+from rdlib._core.fit import Fit, fit
+from rdlib._core.jump import effect_of, jump_of
 from rdlib._core.kernels import boundary_constants
+from rdlib._core.lines import OUTCOME
+from rdlib._core.window import Specification
 from rdlib._data.columns import Floats
 
 _ONE = np.ones(1)
+
+
+# The paper's four formulas. They take arrays too, so that simulations share them.
+
+
+def silverman_width(spread: Any, n: Any) -> Any:
+    """The window in which the density and the variances at the cutoff are estimated."""
+    return 1.84 * spread * n ** (-1 / 5)
+
+
+def curvature_width(variance: Any, density: Any, third_derivative: Any, rows: Any) -> Any:
+    """The window in which a side's second derivative is estimated."""
+    return (7200 * variance / (density * third_derivative**2 * rows)) ** (1 / 7)
+
+
+def regulariser(variance: Any, rows: Any, width: Any) -> Any:
+    """Thrice the variance of the second derivatives, summed over the sides (the first axis)."""
+    return (2160 * variance / (rows * width**4)).sum(axis=0)
+
+
+def best_width(variance: Any, squared_curvature: Any, rows_per_unit: Any, kernel: str) -> Any:
+    bias_constant, variance_constant = boundary_constants(kernel)
+    ratio = variance_constant * variance / (bias_constant**2 * squared_curvature)
+    return (ratio / rows_per_unit) ** (1 / 5)
 
 
 def reach(cells: Cells, side: Side, scores: int = 3, rows: int = 4) -> float:
@@ -39,14 +67,14 @@ class _Pilots:
             cells.require_scores(side, 3, "the IK bandwidth", "Give a bandwidth yourself.")
         self.cells, self.n = cells, cells.effective_rows()
         self.floors = np.array([reach(cells, side) for side in SIDES])
-        edge = cells.donut + 1.84 * cells.spread * self.n ** (-1 / 5)
+        edge = cells.donut + silverman_width(cells.spread, self.n)
         self.near = cells.within(*[max(edge, self.floors.max())] * 2)
         if not len(cells.within(edge, edge)):
             edge = self.floors.max()
         share = cells.within(edge, edge).mass.sum() / cells.mass.sum()
         self.density = share / (2 * (edge - cells.donut))
         cubic = fit(cells, Specification(order=3, separate=False))
-        self.third = [cubic.polynomial("left", i).deriv(3)(0) for i in range(1 + cells.fuzzy)]
+        self.third = 6 * cubic.coefficient("left", 3)
 
     def curvature(self, variable: int) -> tuple[float, float]:
         """The jump in one variable's second derivative, and the variance of its estimate."""
@@ -57,13 +85,13 @@ class _Pilots:
         if third == 0:
             edges = np.array([cells.distances(side)[-1] for side in SIDES])
         else:
-            edges = cells.donut + (7200 * variances / (self.density * third**2 * sizes)) ** (1 / 7)
+            edges = cells.donut + curvature_width(variances, self.density, third, sizes)
         edges = np.maximum(edges, self.floors)
         window = cells.within(*edges)
         quadratic = fit(window, Specification(order=2))
-        left, right = (quadratic.polynomial(side, variable).deriv(2)(0) for side in SIDES)
+        left, right = (2 * quadratic.coefficient(side, 2)[variable] for side in SIDES)
         rows = np.array([window.effective_rows(side) for side in SIDES])
-        return right - left, (2160 * variances / (rows * (edges - cells.donut) ** 4)).sum()
+        return right - left, regulariser(variances, rows, edges - cells.donut)
 
 
 def ik_bandwidth(cells: Cells, kernel: str) -> float:
@@ -74,16 +102,16 @@ def ik_bandwidth(cells: Cells, kernel: str) -> float:
     pilots = _Pilots(cells)
     combination = _ONE
     if cells.fuzzy:
-        preliminary = pilot_fit(cells, ik_bandwidth(cells.variable(0), "triangular"))
-        combination = np.array([1, -effect_of(preliminary).value])
+        preliminary = pilot_fit(cells, ik_bandwidth(cells.variable(OUTCOME), "triangular"))
+        combination = np.array([1, -effect_of(jump_of(preliminary)).value])
     jumps, noise = np.array([pilots.curvature(i) for i in range(len(combination))]).T
     variance = _side_variances(pilots.near, combination).sum()
     squared_bias = (jumps @ combination) ** 2 + noise @ combination**2
     if variance == 0 or squared_bias == 0:
         return math.inf
-    bias_constant, variance_constant = boundary_constants(kernel)
-    ratio = variance_constant * variance / (bias_constant**2 * squared_bias)
-    return float(cells.donut + (ratio / (pilots.density * pilots.n)) ** (1 / 5))
+    return float(
+        cells.donut + best_width(variance, squared_bias, pilots.density * pilots.n, kernel)
+    )
 
 
 def pilot_fit(cells: Cells, bandwidth: float | None = None) -> Fit:
@@ -96,11 +124,11 @@ def pilot_fit(cells: Cells, bandwidth: float | None = None) -> Fit:
     if scores < 3:
         return fit(cells, Specification())
     if bandwidth is None:
-        bandwidth = ik_bandwidth(cells.variable(0).without_covariates(), "triangular")
+        bandwidth = ik_bandwidth(cells.variable(OUTCOME).without_covariates(), "triangular")
     floor = max(reach(cells, side) for side in SIDES)
     return fit(cells, Specification(max(bandwidth, floor), kernel="triangular"))
 
 
 def adjust_for_covariates(cells: Cells) -> Cells:
     """The lines net of their covariates, whose slopes come from the pilot fit."""
-    return cells if cells.covariates is None else cells.without_covariates(pilot_fit(cells).slopes)
+    return net_for_tuning(cells, pilot_fit(cells)) if cells.has_covariates else cells

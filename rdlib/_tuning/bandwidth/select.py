@@ -3,19 +3,17 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from rdlib._core.cells import SIDES, Cells
 from rdlib._core.design import Design, cells_of, refuse
-from rdlib._core.effect import effect_of
-from rdlib._core.fit import Specification
+from rdlib._core.jump import effect_of, jump_of
 from rdlib._core.kernels import KERNELS
 from rdlib._core.one_side import OneSide
-from rdlib._core.variance import standard_error
+from rdlib._core.results import choose_method
+from rdlib._core.variance import sandwich
 from rdlib._data.errors import check_choice
 from rdlib._tuning.bandwidth.cross_validation import cross_validated_bandwidth
 from rdlib._tuning.bandwidth.ik import adjust_for_covariates, ik_bandwidth, pilot_fit, reach
-from rdlib._tuning.bandwidth.plug_in import SELECTORS, robust_bandwidths
+from rdlib._tuning.bandwidth.plug_in import SELECTORS, PlugIn
 
 
 def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangular") -> float:
@@ -47,10 +45,9 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
     check_choice("method", method, ("ik", "cv", *SELECTORS))
     check_choice("kernel", kernel, KERNELS)
     if method in SELECTORS:
-        se = "nn" if cells.cluster is None else "hc1"
-        return robust_bandwidths(
-            [OneSide(cells, side, kernel, se) for side in SIDES], 1, 0, method
-        )[0]
+        sides = [OneSide(cells, side, kernel) for side in SIDES]
+        se = choose_method(design, None, ("nn",))
+        return PlugIn(cells, sides, se).bandwidths(1, 0, method)[0]
     if method == "cv":
         refuse(design, "Cross-validation", "cluster")
         cells = adjust_for_covariates(cells)
@@ -58,7 +55,7 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
         return min(cross_validated_bandwidth(variable, kernel) for variable in variables)
     cells = adjust_for_covariates(cells)
     bandwidth = ik_bandwidth(cells, kernel)
-    if cells.cluster is not None and math.isfinite(bandwidth):
+    if cells.clusters and math.isfinite(bandwidth):
         bandwidth = cells.donut + (bandwidth - cells.donut) * _design_effect(cells) ** (1 / 5)
     if any(bandwidth <= cells.distances(side, 2)[1] for side in SIDES):
         return max(reach(cells, side) for side in SIDES)
@@ -68,9 +65,8 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
 def _design_effect(cells: Cells) -> float:
     """The factor by which clustering multiplies the variance of the pilot estimate."""
     pilot = pilot_fit(cells)
-    combination = effect_of(pilot).combination
-    independent = replace(pilot, cells=replace(pilot.cells, cluster=None))
-    errors = [
-        standard_error(f, Specification(), "hc0", combination).value for f in (pilot, independent)
-    ]
-    return float(np.square(errors[0] / errors[1])) if errors[1] else 1.0
+    jump = jump_of(pilot)
+    combination, loadings = effect_of(jump).combination, jump.parts[0].loadings
+    rows, residual = replace(pilot.cells, clusters=()), pilot.residuals @ combination
+    independent = sandwich(rows, loadings, residual, combination, pilot.n_parameters, "hc0").value
+    return jump.variance(combination, "hc0").value / independent if independent else 1.0

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rdlib._core.cells import SIDES, Cells, Side
-from rdlib._core.design import Design, cells_of, refuse
+from rdlib._core.design import Design, cells_of, refuse, scale_of
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_choice, check_flag, plural
 from rdlib._tuning.curvature.knots import Knots, as_distances, place, spread_over
@@ -87,7 +87,7 @@ def binary_index(
     >>> rd.binary_index(design, knots=[55, 66]).nodes["x"].tolist()
     [50.0, 55.0, 61.0, 62.0, 66.0, 70.0]
     """
-    refuse(design, "A logit or probit bound", "covariates")
+    refuse(design, "A logit or probit bound", "covariates", "absorb")
     return fit_index(
         design,
         0,
@@ -122,7 +122,7 @@ def fit_index(
         shapes.append((nodes, index[None]))
         along = np.interp(np.abs(lines.x), nodes, index)
         fit += float(log_likelihood(along, lines.mean[:, 0], lines.mass, LINKS[link]))
-        places = design._on_original_scale(cells.cutoff + direction * nodes)
+        places = scale_of(design).original(cells.cutoff + direction * nodes)
         rows += [(side, *node) for node in zip(places, index, strict=True)][::direction]
         notes.append(f"The {link} index of {name} has {plural(len(inner), 'knot')} on the {side}.")
     slope, curvature, bound = (
@@ -179,7 +179,7 @@ def bound_from(
 def _check_binary(cells: Cells, name: object, link: str) -> None:
     """Only zeros and ones give a sum of squares of n p (1 - p), so cell tables are checked too."""
     share = cells.mean[:, 0]
-    gap = cells.within_squares(np.ones(1)) / cells.count - share * (1 - share)
+    gap = cells.within_squares(np.ones(1)) / cells.mass - share * (1 - share)
     # A published table may have been rounded, to four decimals or to three significant digits.
     margin = np.where(cells.count > 1, np.minimum(1e-3, 0.2 * share * (1 - share)), 0) + 1e-9
     if (np.abs(gap) > margin).any() or share.min() < 0 or share.max() > 1:

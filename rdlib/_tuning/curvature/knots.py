@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rdlib._core.cells import SIDES, Cells, Side
-from rdlib._core.design import Design
+from rdlib._core.design import Design, cells_of, scale_of
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_integer, plural
 
@@ -20,7 +20,7 @@ def as_distances(design: Design, knots: Knots) -> int | Floats | None:
         return None
     if isinstance(knots, Integral) or not isinstance(knots, Iterable) or isinstance(knots, str):
         return check_integer("A number of knots", knots, 0)
-    return np.unique([design._as_score(knot) - design._cells.cutoff for knot in knots])
+    return np.unique([scale_of(design).score(knot) - cells_of(design).cutoff for knot in knots])
 
 
 def spread_over(distances: Floats, count: int) -> Floats:

@@ -1,13 +1,13 @@
 """What the data say about the curvature: a lower bound, never an upper one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
 from rdlib._core.cells import SIDES, Cells, Side
 from rdlib._core.design import Design, cells_of, refuse
-from rdlib._core.neighbours import neighbour_variances
+from rdlib._core.neighbours import neighbour_squares
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_integer, check_level
 
@@ -50,7 +50,7 @@ def curvature_lower_bound(
     >>> round(rd.curvature_lower_bound(rd.Design(workers, "y", "yearat14", 1947)).estimate, 3)
     0.012
     """
-    refuse(design, "curvature_lower_bound", "covariates", "cluster")
+    refuse(design, "curvature_lower_bound", "covariates", "absorb", "cluster")
     cells = cells_of(design).variable(0)
     group, level = check_integer("group", group, 1), check_level(level)
     most = max(len(cells.distances(side)) for side in SIDES)
@@ -59,7 +59,7 @@ def curvature_lower_bound(
             f"Groups of {group} need {3 * group} distinct values on a side, and the richer side "
             f"has {most}. Use a smaller group."
         )
-    noise = neighbour_variances(replace(cells, weight=None), np.ones(1))
+    noise = neighbour_squares(cells, np.ones(1), weighted=False)
     curvatures, errors = np.hstack([_triples(cells, side, group, noise) for side in SIDES])
     if not errors.all():
         raise RDError(
@@ -104,7 +104,7 @@ def _triples(cells: Cells, side: Side, group: int, noise: Floats) -> Floats:
     # Squares about each group's own centre, which stay accurate far from the cutoff.
     own_centre = (np.bincount(groups, mass * x) / np.bincount(groups, mass))[groups]
     x_squared = summed(mass * (x - own_centre) ** 2) / total + (centre - centre[1]) ** 2
-    variance = summed((mass / cells.count[lines]) ** 2 * noise[lines]) / total**2
+    variance = summed(noise[lines]) / total**2
     share = (centre[2] - centre[1]) / (centre[2] - centre[0])
     contrast = np.stack([share, -np.ones_like(share), 1 - share])
     contrast *= 2 / (contrast * x_squared).sum(axis=0)

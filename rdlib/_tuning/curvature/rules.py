@@ -3,8 +3,11 @@
 import numpy as np
 
 from rdlib._core.cells import SIDES, Cells
+from rdlib._core.covariates import net_for_tuning
 from rdlib._core.design import Design, cells_of, refuse
-from rdlib._core.fit import Specification, fit
+from rdlib._core.fit import fit
+from rdlib._core.lines import OUTCOME
+from rdlib._core.window import Specification
 from rdlib._data.errors import RDError, check_choice
 from rdlib._tuning.bandwidth.honest_search import search_bandwidth
 from rdlib._tuning.curvature.binary_index import binary_index, fit_index
@@ -12,7 +15,7 @@ from rdlib._tuning.curvature.knots import Knots
 from rdlib._tuning.curvature.likelihood import LINKS
 
 POLYNOMIAL_RULES = {"quartic": (4, 1), "quadratic": (2, 2)}  # order, and margin of safety
-RULES = (*POLYNOMIAL_RULES, *LINKS)
+BOUND_RULES = (*POLYNOMIAL_RULES, *LINKS)
 
 
 def curvature_bound(
@@ -44,12 +47,12 @@ def curvature_bound(
     0.1428
     """
     cells = cells_of(design)
-    if check_choice("method", method, RULES) in LINKS:
+    if check_choice("method", method, BOUND_RULES) in LINKS:
         options = {"conservative": conservative, "constrained": constrained}
         return binary_index(design, method, knots, **options).bound
     if knots is not None or conservative or constrained:
         raise RDError(f"knots, conservative and constrained do not apply to the {method} rule.")
-    return polynomial_rule(net_of_covariates(cells.variable(0), method), method)
+    return polynomial_rule(net_of_covariates(cells.variable(OUTCOME), method), method)
 
 
 def bounds_by_rule(
@@ -62,8 +65,8 @@ def bounds_by_rule(
         f"The curvature bound is from the {method} rule of thumb. Data cannot confirm a bound, "
         "so see how the interval varies with it."
     ]
-    if check_choice("bound", method, RULES) in LINKS:
-        refuse(design, "A logit or probit bound", "covariates")
+    if check_choice("bound", method, BOUND_RULES) in LINKS:
+        refuse(design, "A logit or probit bound", "covariates", "absorb")
         fits = [fit_index(design, variable, method) for variable in variables]
         return cells, [f.bound for f in fits], [*notes, *(note for f in fits for note in f.notes)]
     net = net_of_covariates(cells, method, kernel, criterion, level)
@@ -78,12 +81,12 @@ def net_of_covariates(
     level: float = 0.95,
 ) -> Cells:
     """Remove the covariates' effect, as fitted at the honest bandwidth that ignores them."""
-    if cells.covariates is None:
+    if not cells.has_covariates:
         return cells
-    plain = cells.variable(0).without_covariates()
+    plain = cells.variable(OUTCOME).without_covariates()
     limit = polynomial_rule(plain, bound) if isinstance(bound, str) else bound
     bandwidth = search_bandwidth(plain, limit, kernel, criterion, level)
-    return cells.without_covariates(fit(cells, Specification(bandwidth, kernel=kernel)).slopes)
+    return net_for_tuning(cells, fit(cells, Specification(bandwidth, kernel=kernel)))
 
 
 def polynomial_rule(cells: Cells, method: str) -> float:

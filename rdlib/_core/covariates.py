@@ -1,0 +1,71 @@
+"""Removing the covariates' effect from lines that reach beyond the window where it is fitted."""
+
+from functools import cached_property
+
+from rdlib._core.cells import SIDES, Cells
+from rdlib._core.fit import Fit, fit
+from rdlib._core.regression import Adjustment
+from rdlib._core.window import Specification
+from rdlib._data.errors import RDError
+
+# Covariates per row, beyond which their estimated effect can no longer be taken as known.
+CROWDED = 0.05
+_HIGHEST_ORDER = 4
+
+
+def crowding(fitted: Fit) -> float:
+    """The covariates and fixed effects that a fit estimates, per row."""
+    return (fitted.n_parameters - fitted.n_terms) / fitted.cells.total_rows
+
+
+class Covariates:
+    """A design's covariates. What a window cannot tell about them comes from all the data."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+
+    @cached_property
+    def overall(self) -> Adjustment:
+        """From a quartic on each side, or the highest order that the scores allow."""
+        scores = min(len(self.cells.distances(side, _HIGHEST_ORDER + 1)) for side in SIDES)
+        for order in range(scores - 1, 0, -1):
+            try:
+                return fit(self.cells, Specification(order=order)).adjustment
+            except RDError:
+                continue
+        return fit(self.cells, Specification(order=0)).adjustment
+
+    def from_window(self, local: Fit, lines: Cells) -> Adjustment:
+        """The effect that `local` fitted, made to hold for `lines` too.
+
+        A level that the window lacks keeps its overall effect, measured against the levels that
+        it has. So no level serves as a base, and the labels cannot matter.
+        """
+        own, absorbed = local.adjustment, local.absorbed
+        if absorbed is None:
+            return own
+        levels = sum(len(factor.present()) for factor in lines.effects)
+        if absorbed.rank == levels - (len(lines.effects) - 1):  # the window determines them all
+            return own
+        window, overall = local.cells, Adjustment(None, self.overall.effects)
+        gap = Adjustment(None, own.effects).at(window) - overall.at(window)
+        shift = window.mass @ gap / window.mass.sum()
+        effects = [each.copy() for each in overall.effects]
+        effects[0] += shift
+        for variable, column in enumerate((gap - shift).T):
+            for total, correction in zip(effects, absorbed.solve(column), strict=True):
+                total[:, variable] += correction
+        return Adjustment(own.slopes, tuple(effects))
+
+    def for_tuning(self, local: Fit, lines: Cells) -> Adjustment:
+        """As `from_window`, unless that fit would take noise or the jump for the covariates'."""
+        if len(local.sides) == 1:  # which has half the rows
+            unfit = crowding(local) > 2 * CROWDED
+        else:
+            unfit = crowding(local) > CROWDED or bool(local.confounders(local.jump_contrast()))
+        return self.overall if unfit else self.from_window(local, lines)
+
+
+def net_for_tuning(cells: Cells, local: Fit) -> Cells:
+    """All the lines net of their covariates, for choosing a bandwidth or a bound."""
+    return Covariates(cells).for_tuning(local, cells).remove(cells)
