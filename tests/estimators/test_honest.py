@@ -8,6 +8,8 @@ from pytest import approx
 from scipy import stats
 
 import rdlib as rd
+from rdlib._core.design import cells_of
+from rdlib._tuning.bandwidth.risk import Risk
 
 REFERENCE = pd.read_csv(
     Path(__file__).parents[1] / "reference" / "rdhonest.csv", dtype=str, keep_default_na=False
@@ -202,3 +204,15 @@ def test_clusters_that_are_the_scores_are_warned_of_or_refused(samples):
     notes = " ".join(rd.local_poly(design, 8).notes)
     assert "advise against" in notes
     assert "holds 15 clusters" in notes
+
+
+@pytest.mark.parametrize("kernel", ["triangular", "epanechnikov"])
+@pytest.mark.parametrize("scores", [None, 40])
+def test_both_ways_of_summing_by_cluster_equal_the_rows(scores, kernel):
+    data = by_rows.with_groups(19, 500, scores)
+    risk = Risk(cells_of(rd.Design(data, "y", "x", 0, weights="w", cluster=["b", "g"])), kernel)
+    for bandwidths in (np.array([0.7, 0.3]), np.linspace(0.7, 0.2, 200)):
+        kernel_weights = by_rows.kernel_weights(data["x"], 0.7, kernel) * data["w"].to_numpy()
+        a = pd.Series(by_rows.estimator_weights(by_rows.regressors(data["x"]), kernel_weights))
+        pairs = [(a.groupby(data[name]).sum() ** 2).sum() - a @ a for name in ("b", "g")]
+        assert risk.trial(bandwidths).squares[2:, 0] == approx(pairs)

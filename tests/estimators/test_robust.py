@@ -79,3 +79,31 @@ def test_a_fuzzy_kink_is_the_ratio_of_the_changes_in_slope():
 def test_too_few_scores_name_the_side_and_a_way_out():
     with pytest.raises(rd.RDError, match=r"left side .* 3 distinct values.* use rd.honest"):
         rd.robust(rd.Design(by_rows.simulate(1, scores=3), "y", "x", 0))
+
+
+FURTHER = pd.read_csv(
+    Path(__file__).parents[1] / "reference/rdrobust_options.csv", dtype=str, keep_default_na=False
+)
+
+
+@pytest.mark.parametrize("number", range(len(FURTHER)))
+def test_two_bandwidths_and_leverage_corrections_agree_with_rdrobust(samples, number):
+    case = FURTHER.iloc[number]
+    roles = {role: case[role] or None for role in ("treatment", "weights", "cluster")}
+    design = rd.Design(
+        samples[case["data"]],
+        case["outcome"],
+        case["running"],
+        float(case["cutoff"]),
+        covariates=case["covariates"].split(),
+        **roles,
+    )
+    h, b = (
+        np.broadcast_to(np.array(case[name].split(), dtype=float), 2) if case[name] else None
+        for name in ("bandwidth", "bias_bandwidth")
+    )
+    ours = rd.robust(design, h, b, se=case["se"])
+    found = [*np.broadcast_to(ours.bandwidth, 2), *np.broadcast_to(ours.bias_bandwidth, 2)]
+    found += [ours.conventional.estimate, ours.estimate]
+    found += [ours.conventional.std_error, ours.std_error]
+    assert found == approx(case["h_left":].astype(float).tolist(), rel=1e-6)
