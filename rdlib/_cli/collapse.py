@@ -5,12 +5,12 @@ from typing import Any
 
 import click
 
-
 from rdlib._data import collapse as _collapse
 from rdlib._data.cell_format import VERSION_COLUMN
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
 from rdlib._data.scores import number_or_date
+from rdlib._tables.table import inert
 
 
 @click.command()
@@ -18,6 +18,13 @@ from rdlib._data.scores import number_or_date
 @click.option("--outcome", required=True, metavar="COLUMN")
 @click.option("--running", required=True, metavar="COLUMN")
 @click.option("--treatment", metavar="COLUMN", help="Treatment received, for a fuzzy design.")
+@click.option("--weights", metavar="COLUMN", help="Sampling weights.")
+@click.option(
+    "--by",
+    metavar="A,B",
+    multiple=True,
+    help="Columns to keep as keys, to cluster by or absorb later.",
+)
 @click.option(
     "--window",
     type=(number_or_date, number_or_date),
@@ -27,13 +34,13 @@ from rdlib._data.scores import number_or_date
 @click.option("--round", "round_to", type=float, metavar="WIDTH", help="Pool scores into bins.")
 @click.option("--cutoff", type=float, metavar="C", help="Where the bins of --round start.")
 @click.option(
-    "--min-count", type=int, default=1, metavar="N", help="Refuse to write a smaller cell."
+    "--min-count", type=int, default=1, metavar="N", help="Refuse to write a line with fewer rows."
 )
 @click.option("--decimal", type=click.Choice([".", ","]), help="Of a CSV file.")
 @click.option(
     "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), metavar="CELLS.csv"
 )
-def collapse(file: str, out: Path, **options: Any) -> None:
+def collapse(file: str, out: Path, by: tuple[str, ...], **options: Any) -> None:
     """Reduce a large or confidential file to its cell table, which gives the same estimates.
 
     FILE may be a CSV or Parquet file, a quoted pattern or a folder of Parquet files; these are
@@ -42,14 +49,17 @@ def collapse(file: str, out: Path, **options: Any) -> None:
     if out.exists():
         with out.open("rb") as existing:
             if (
-                VERSION_COLUMN.encode() not in existing.readline(1000)
+                VERSION_COLUMN.encode() not in existing.readline(100_000)
                 or Path(file).resolve() == out.resolve()
             ):
                 raise RDError(f"Writing {out} would destroy a file that is not an earlier result.")
-    table = _collapse.collapse(file, **options)
+    keys = [name.strip() for names in by for name in names.split(",")]
+    table = _collapse.collapse(file, by=keys, **options)
     with replacing(out) as partial:
-        versioned = table.assign(**{VERSION_COLUMN: 1})
-        versioned.to_csv(partial, index=False, lineterminator="\n", compression=None)
+        stored = table.assign(**{VERSION_COLUMN: table.get(VERSION_COLUMN, 1)})
+        for key in table.columns[1 : table.columns.get_loc("n")]:
+            stored[key] = table[key].map(inert)
+        stored.to_csv(partial, index=False, lineterminator="\n", compression=None)
     for note in table.attrs["notes"]:
         click.echo(note)
     click.echo(f"Wrote {len(table):,} cells for {table['n'].sum():,} rows to {out}")

@@ -1,23 +1,18 @@
 """`collapse`: the cell table, computed by whichever engine holds the data."""
 
-import glob
-import string
-import tempfile
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rdlib._data import cell_format
+from rdlib._data.collapse_files import aggregate_files
+from rdlib._data.columns import column_names, fold
 from rdlib._data.errors import RDError, check_choice, check_integer, check_number, plural
-from rdlib._data.extras import require
-from rdlib._data.group_by import aggregate
-from rdlib._data.reading.delimited import open_plain
-from rdlib._data.reading.read import read_data
-
-_MISSING = ["", "NA", "N/A", "#N/A", ".", *(f".{letter}" for letter in string.ascii_lowercase)]
-_TEXT = {".csv", ".tsv", ".txt"}
+from rdlib._data.group_by import Groups, Request, aggregate
+from rdlib._data.labels import as_labels
 
 
 def collapse(
@@ -26,6 +21,8 @@ def collapse(
     running: str,
     *,
     treatment: str | None = None,
+    weights: str | None = None,
+    by: Iterable[Hashable] = (),
     window: Sequence[Any] | None = None,
     round_to: float | None = None,
     cutoff: float | None = None,
@@ -42,15 +39,24 @@ def collapse(
         A CSV or Parquet file, a pattern such as "parts/*.parquet", or a folder of Parquet files,
         all read out of core by DuckDB; or a pandas, Polars, Dask, Spark or DuckDB frame. Other
         files that `read_data` knows are loaded whole.
+    outcome, running, treatment, weights
+        Column names, as in `Design`.
+    by
+        Columns that stay as keys of the table, which gets a line for each combination with the
+        score. `Design.from_cells` can then cluster by them or absorb them.
     window
         The lowest and highest score to keep.
     round_to, cutoff
         Pool scores into bins of this width, counted from the cutoff so that none straddles it.
         Each bin stands at its mean score. Without this, over 100,000 scores are refused.
     min_count
-        Refuse if any cell has fewer rows than this, as a guard against disclosure.
+        Refuse if any line has fewer rows than this, as a guard against disclosure.
     decimal
         The decimal mark of a CSV file: by default ".", but required if it has semicolons.
+
+    Returns
+    -------
+    A cell table: version 2 with `weights` or `by`, and otherwise version 1.
 
     Examples
     --------
@@ -70,97 +76,107 @@ def collapse(
                 "round_to= (--round) needs cutoff= (--cutoff), so that no bin straddles it."
             )
         bins = float(cutoff), check_number("round_to", round_to)
-    names = {"x": running, "y": outcome} | ({} if treatment is None else {"t": treatment})
+    roles = {"x": running, "y": outcome, "t": treatment, "w": weights}
+    if outcome is None:
+        raise RDError(
+            "collapse needs an outcome. For counts alone, name the running variable twice."
+        )
+    names: dict[str, Hashable] = {role: name for role, name in roles.items() if name is not None}
+    keys = tuple({fold(name): name for name in column_names(by)}.values())
+    cell_format.check_keys(keys)
+    request = Request(names, keys, window, bins)
     if isinstance(source, str | Path):
-        groups = _from_files(source, names, window, bins, decimal)
+        groups = aggregate_files(source, request, decimal)
     else:
-        groups = aggregate(source, names, window, bins)
-    table = _as_table(groups, names)
+        groups = aggregate(source, request)
+    table = _as_table(groups, request)
     if (small := table["n"] < min_count).any():
+        first = table[small].iloc[0]
+        place = [f"{running} = {table['x'][small].iloc[0]}"]
+        place += [f"{name} = {first[name]}" for name in groups.key_names]
+        coarser = ", or use coarser keys" if keys else ""
         raise RDError(
             f"{plural(small.sum(), 'cell')} would have fewer than {min_count} rows, the first at "
-            f"{running} = {table['x'][small].iloc[0]}. Narrow the window, or round the score."
+            f"{', '.join(place)}. Narrow the window, or round the score{coarser}."
         )
     return table
 
 
-def _from_files(
-    source: str | Path, names: dict[str, str], window: Any, bins: Any, decimal: str | None
-) -> pd.DataFrame:
-    path = Path(source).expanduser()
-    if path.is_dir():
-        files = sorted(path.rglob("*.parquet"))
-    else:
-        files = [path] if path.is_file() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
-    if not files:
-        raise RDError(f"There is no file at {source}.")
-    suffixes = {suffix.lower() for suffix in files[0].suffixes[-2:]}
-    if not suffixes & {".parquet", *_TEXT}:
-        frames = [read_data(file, names.values(), decimal=decimal) for file in files]
-        return aggregate(pd.concat(frames, ignore_index=True), names, window, bins)
-    if ".parquet" not in suffixes and decimal is None:
-        with open_plain(files[0]) as file:
-            if b";" in file.readline(10_000):
-                raise RDError(
-                    f"{files[0].name} is separated by semicolons, so 1.234 or 1,234 could be read "
-                    "two ways. Name the decimal mark with decimal= (--decimal)."
-                )
-    duckdb = require("duckdb", "duckdb", "Collapsing a CSV or Parquet file")
-    listed = [glob.escape(str(file)) for file in files]
-    with (
-        tempfile.TemporaryDirectory() as spill,
-        duckdb.connect(
-            config={"temp_directory": spill, "autoinstall_known_extensions": False}
-        ) as database,
-    ):
-        try:
-            if ".parquet" in suffixes:
-                rows = database.read_parquet(
-                    listed, union_by_name=len(files) > 1, hive_partitioning=path.is_dir()
-                )
-            else:
-                rows = database.read_csv(
-                    listed,
-                    header=True,
-                    na_values=_MISSING,
-                    decimal=decimal or ".",
-                    union_by_name=len(files) > 1,
-                    # Types are guessed from the first rows, so allow neither integers, which later
-                    # rows may outgrow, nor dates whose day and month could be swapped.
-                    auto_type_candidates=["BOOLEAN", "DOUBLE", "DATE", "VARCHAR"],
-                    date_format="%Y-%m-%d",
-                )
-            return aggregate(rows, names, window, bins)
-        except duckdb.Error as error:
-            cause = " ".join(str(error).partition("\n\n")[0].split())
-            raise RDError(
-                f"Cannot collapse {source}: {cause} The columns must hold plain, finite numbers. "
-                "rd.read_data reads untidier files, in memory."
-            ) from None
-
-
-def _as_table(groups: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
-    cells = (
-        groups[groups["key"].notna() & (groups["n"] > 0)].sort_values("key").reset_index(drop=True)
-    )
-    if cells.empty:
-        raise RDError("No complete rows are left. Check the columns and the window.")
-    n = cells["n"].astype(np.int64)
-    table = pd.DataFrame({"x": cells["x"], "n": n})
-    for prefix, v in (("", "y"), ("treatment_", "t")):
-        if v in names:
-            table[f"{prefix}mean"] = cells[v] + cells[f"{v}0"]
-            table[f"{prefix}variance"] = cells[v + v].astype(float).clip(lower=0).where(n > 1)
-    if not np.isfinite(table.filter(regex="^x$|mean").select_dtypes("number")).all(axis=None):
+def _as_table(groups: Groups, request: Request) -> pd.DataFrame:
+    sums = groups.table[groups.table["bin"].notna()]
+    for key in request.keys:  # which finds Stata's missing codes too
+        labels = as_labels(sums[key])
+        known = labels.codes >= 0
+        sums = sums[known].assign(**{key: labels.levels.take(labels.codes[known])})
+    weightless = int(sums["weightless"].sum()) if request.weighted else 0
+    if request.weighted and (sums["lightest"] < 0).any():
         raise RDError(
-            f"One of {', '.join(names.values())} is infinite in some row. Correct or drop it."
+            f"Sampling weights cannot be negative, but {request.names['w']!r} is in some row. "
+            "Correct it or drop the row."
         )
-    if "t" in names:
-        limit = np.sqrt(table["variance"] * table["treatment_variance"])
-        covariance = (cells["yt"] - cells["y"] * cells["t"]) * n / (n - 1).where(n > 1)
-        table["covariance"] = covariance.clip(-limit, limit)
-    dropped = int(groups["rows"].sum() - n.sum())
-    table.attrs["notes"] = [f"Dropped {plural(dropped, 'row')} with a missing value."] * bool(
-        dropped
-    )
+    sums = sums[sums["n"] > 0].reset_index(drop=True)
+    if sums.empty:
+        raise RDError("No complete rows are left. Check the columns and the window.")
+    ranks = [as_labels(sums[key]).codes for key in reversed(request.keys)]
+    sums = sums.take(np.lexsort([*ranks, sums["bin"]])).reset_index(drop=True)
+
+    keys = {name: sums[key] for name, key in zip(groups.key_names, request.keys, strict=True)}
+    values = _weighted_values(sums, request) if request.weighted else _plain_values(sums, request)
+    table = pd.DataFrame({"x": _scores(sums, request), **keys, "n": sums["n"].astype(np.int64)})
+    for name in cell_format.value_columns(len(request.variables), request.weighted)[1:]:
+        table[name] = values[name]
+    means = [name for name in values if name.endswith("mean")]
+    if not np.isfinite(table[["x", *means]].select_dtypes("number")).all(axis=None):
+        listed = ", ".join(map(str, request.names.values()))
+        raise RDError(f"One of {listed} is infinite in some row. Correct or drop it.")
+    if keys or request.weighted:
+        table[cell_format.VERSION_COLUMN] = 2
+    dropped = {
+        "with a missing value": groups.rows - int(table["n"].sum()) - weightless,
+        "of weight zero": weightless,
+    }
+    table.attrs["notes"] = [f"Dropped {plural(n, 'row')} {why}." for why, n in dropped.items() if n]
     return table
+
+
+def _scores(sums: pd.DataFrame, request: Request) -> pd.Series:
+    """A bin stands at the mean score of all its lines."""
+    if request.bins is None:
+        return sums["x"]
+    totals = (
+        sums[["x_total", "w1" if request.weighted else "n"]].groupby(sums["bin"]).transform("sum")
+    )
+    return (totals["x_total"] / totals.iloc[:, 1]).mask(sums["bin"] == 0, request.bins[0])
+
+
+def _plain_values(sums: pd.DataFrame, request: Request) -> dict[str, pd.Series]:
+    n, values = sums["n"], {}
+    for prefix, v in zip(("", "treatment_"), request.variables, strict=False):
+        values[f"{prefix}mean"] = sums[v] + sums[f"{v}0"]
+        values[f"{prefix}variance"] = sums[v + v].astype(float).clip(lower=0).where(n > 1)
+    if "t" in request.variables:
+        limit = np.sqrt(values["variance"] * values["treatment_variance"])
+        covariance = (sums["yt"] - sums["y"] * sums["t"]) * n / (n - 1).where(n > 1)
+        values["covariance"] = covariance.clip(-limit, limit)
+    return values
+
+
+def _weighted_values(sums: pd.DataFrame, request: Request) -> dict[str, pd.Series]:
+    n = sums["n"]
+    values = {name: sums[f"w{power}"] for name, power in cell_format.WEIGHT_TOTALS.items()}
+    for prefix, v in zip(("", "treatment_"), request.variables, strict=False):
+        values[f"{cell_format.UNWEIGHTED}{prefix}mean"] = sums[f"w0{v}"] / n + sums[f"{v}0"]
+    for prefix, w in (("", "w1"), (cell_format.SQUARED, "w2")):
+        for name, of in cell_format.moments_of(len(request.variables)).items():
+            u, v = request.variables[of[0]], request.variables[of[-1]]
+            mean_u, mean_v = sums[w + u] / sums[w], sums[w + v] / sums[w]
+            if len(of) == 1:
+                values[prefix + name] = mean_u + sums[f"{u}0"]
+                continue
+            moment = (sums[w + u + v] / sums[w] - mean_u * mean_v) * n / (n - 1).where(n > 1)
+            if u == v:
+                values[prefix + name] = moment.clip(lower=0)
+            else:
+                limit = np.sqrt(values[prefix + "variance"] * values[prefix + "treatment_variance"])
+                values[prefix + name] = moment.clip(-limit, limit)
+    return values

@@ -47,7 +47,7 @@ def escape_latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return value if _NUMBER.fullmatch(value) else "'" + value
@@ -60,9 +60,9 @@ def as_csv(frame: pd.DataFrame) -> str:
     def cell(value: object) -> object:
         if isinstance(value, float) and math.isfinite(value):
             return f"{value:z.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:z.6g}"
-        return _inert(value)
+        return inert(value)
 
-    safe = frame.astype(object).map(cell).rename(columns=_inert)
+    safe = frame.astype(object).map(cell).rename(columns=inert)
     return safe.to_csv(index=False, lineterminator="\n")
 
 

@@ -17,8 +17,9 @@ NO_ENGINE = "needs `make engines`"
 
 @pytest.fixture(scope="module")
 def data():
-    rows = by_rows.simulate(0, 3000, scores=8)[["x", "y", "took"]]
+    rows = by_rows.with_groups(0, 3000, scores=8)[["x", "y", "took", "w", "b", "c"]]
     rows.loc[0, "x"] = 3  # a cell of one row
+    rows.loc[50::500, "w"] = 0
     for offset, column in enumerate(rows, start=1):
         rows.loc[offset::97, column] = np.nan
     # One outcome far from zero, and one whose cells are far from each other.
@@ -86,6 +87,14 @@ def test_every_engine_gives_the_in_memory_table(source, data):
         pd.testing.assert_frame_equal(table, design.to_cells(), rtol=1e-6, atol=1e-7)
         assert table.attrs["notes"] == [
             f"Dropped {len(data) - design.n_obs} rows with a missing value."
+        ]
+    for outcome, weights in (("steep", "w"), ("y", None)):
+        options = {"treatment": "took", "weights": weights}
+        design = rd.Design(data, outcome, "x", 0, absorb=["b", "c"], **options)
+        table = rd.collapse(source, outcome, "x", by=["b", "c"], **options)
+        pd.testing.assert_frame_equal(table, design.to_cells(), rtol=1e-6, atol=1e-7)
+        assert [note.split()[1] for note in table.attrs["notes"]] == [
+            note.split()[1] for note in design.notes
         ]
     table = rd.collapse(source, "y", "x", window=(-0.75, 0.75), round_to=0.25, cutoff=0)
     rows = data.dropna(subset=["x", "y"]).query("abs(x) <= 0.75")
@@ -208,3 +217,35 @@ def test_a_float32_score_stays_on_its_side_and_in_its_window():
     table = rd.collapse(rows, "y", "x", round_to=0.2, cutoff=0.7)
     assert rd.local_poly(rd.Design.from_cells(table, 0.7), 1).estimate == approx(5)
     assert len(rd.collapse(rows, "y", "x", window=(0.7, 0.8))) == 2
+
+
+def test_a_weighted_bin_has_one_score_for_all_its_keys(data):
+    table = rd.collapse(data, "y", "x", weights="w", by="b", round_to=0.5, cutoff=0)
+    rows = data.dropna(subset=["x", "y", "w", "b"]).query("0 < x < 0.5")
+    inside = table.query("0 < x < 0.5")
+    assert inside["x"].tolist() == approx([np.average(rows["x"], weights=rows["w"])] * 5)
+    assert inside["weight"].tolist() == approx(rows.groupby("b")["w"].sum().tolist())
+
+
+def test_the_flags_write_a_keyed_table_that_keeps_long_and_dangerous_keys(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ids = ["12345678901234567891", "12345678901234567892"]
+    rows = pd.DataFrame({"x": 1, "y": [1, 2, 3, 4], "w": 2, "id": ids * 2, "name": "=cmd"})
+    rows.to_csv("rows.csv", index=False)
+    command = "collapse rows.csv --outcome y --running x --weights w --by id,name --out cells.csv"
+    refused = CliRunner().invoke(main, [*command.split(), "--min-count", "3"])
+    assert f"the first at x = 1.0, id = {ids[0]}, name = =cmd" in refused.output
+    assert CliRunner().invoke(main, command.split()).exit_code == 0
+    cells = pd.read_csv("cells.csv", dtype=str)
+    assert cells["id"].tolist() == ids
+    assert cells.loc[0, ["name", "weight", "cell_table_version"]].tolist() == ["'=cmd", "4.0", "2"]
+
+
+@pytest.mark.parametrize(
+    ("weight", "message"),
+    [(-1, "cannot be negative"), (np.inf, "infinite"), (np.nan, "No complete")],
+)
+def test_bad_weights_are_refused(tmp_path, weight, message):
+    pd.DataFrame({"x": [1, 2], "y": [1, 2], "w": weight}).to_parquet(tmp_path / "rows.parquet")
+    with pytest.raises(rd.RDError, match=message):
+        rd.collapse(tmp_path / "rows.parquet", "y", "x", weights="w")

@@ -185,3 +185,27 @@ def test_errors_are_short_and_write_nothing(tmp_path, monkeypatch, arguments, me
     assert (result.exit_code, len(result.stderr.splitlines())) == (1, 1)
     assert message in result.stderr
     assert snapshot(tmp_path) == before
+
+
+def test_a_keyed_weighted_cell_table(tmp_path):
+    data = by_rows.with_groups(3, 4000, scores=12)
+    rd.collapse(data, "y", "x", weights="w", by=["g", "b"]).to_csv(tmp_path / "c.csv", index=False)
+    flags = [
+        "--cutoff",
+        "0",
+        "--cluster",
+        "g",
+        "--covariates",
+        "b",
+        "--bandwidth",
+        "0.6",
+        "--out",
+        "out",
+    ]
+    result = rdlib(tmp_path, "analyze", "c.csv", *flags)
+    assert result.returncode == 0, result.stderr
+    table = pd.read_csv(tmp_path / "out/tables/estimates.csv", index_col="method")
+    expected = rd.local_poly(
+        rd.Design(data, "y", "x", 0, weights="w", cluster="g", absorb="b"), 0.6
+    )
+    assert table.loc["Conventional", "conf_low"] == approx(expected.conf_low, rel=1e-5)
