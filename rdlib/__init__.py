@@ -61,6 +61,11 @@ __all__ = [
     "unconfounded",
 ]
 
+# Messages and pickles then name a class as users do, whichever folder holds it.
+for _name in __all__:
+    if isinstance(globals().get(_name), type):
+        globals()[_name].__module__ = __name__
+
 if TYPE_CHECKING:
     from rdlib import plot, simulation
 else:
