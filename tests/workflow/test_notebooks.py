@@ -1,14 +1,12 @@
 """The committed notebooks: their parameters work, and their stored outputs are clean."""
 
 import ast
-import contextlib
-import io
 from functools import cache
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import nbformat
 import pytest
+from packages import run_notebook
 
 import rdlib as rd
 from rdlib._workflow.replication.package import Package
@@ -98,23 +96,7 @@ def cells_of(name):
 
 
 def run(name, **parameters):
-    """Everything that the notebook shows, without the cost of a kernel or of drawing."""
-    shown, scope = [], {}
-    with contextlib.redirect_stdout(io.StringIO()) as printed, plt.rc_context():
-        for cell in cells_of(name):
-            *body, last = ast.parse(cell.source).body
-            if not isinstance(last, ast.Expr):
-                body, last = [*body, last], ast.Expr(ast.Constant(None))
-            exec(compile(ast.Module(body, []), name, "exec"), scope)
-            value = eval(ast.unparse(last), scope)
-            shown.append(value.data if hasattr(value, "_repr_markdown_") else repr(value))
-            if "parameters" in cell.metadata.get("tags", []):
-                scope |= QUICK.get(name, {}) | parameters
-            for ax in (ax for number in plt.get_fignums() for ax in plt.figure(number).axes):
-                shown += [line.get_xydata().tolist() for line in ax.lines]
-                shown += [dots.get_offsets().tolist() for dots in ax.collections]
-            plt.close("all")
-    return repr(shown) + printed.getvalue()
+    return run_notebook(NOTEBOOKS[name].path, QUICK.get(name, {}) | parameters)[0]
 
 
 default_run = cache(run)
