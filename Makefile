@@ -41,6 +41,7 @@ bench: ## Time rdlib beside its peers, in an environment of their own under buil
 	build/bench/bin/python -m pip install --quiet --constraint requirements.lock \
 		--requirement benchmarks/peers.txt --editable ".[duckdb]"
 	build/bench/bin/python benchmarks/against_peers.py
+	build/bench/bin/python benchmarks/with_options.py
 	build/bench/bin/python benchmarks/at_scale.py
 
 notebooks: all ## Maintainers: store the fresh outputs in notebooks/

@@ -33,6 +33,12 @@ def timed(call: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]:
     return statistics.median(times), result
 
 
+def timed_in_turn(*calls: Callable[[], Any], rounds: int = 9) -> list[float]:
+    """Each call's median time. They take turns, so that a drift in speed affects them alike."""
+    times = [[timed(call, budget=1e-9)[0] for call in calls] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
 def peak_megabytes() -> float:
     """This process's largest resident size so far."""
     if sys.platform == "linux":  # getrusage would inherit the parent's peak
