@@ -8,14 +8,15 @@ from rdlib._core.regression import Adjustment
 from rdlib._core.window import Specification
 from rdlib._data.errors import RDError
 
-# Covariates per row, beyond which their estimated effect can no longer be taken as known.
-CROWDED = 0.05
+_FEW = 5  # covariates and fixed effects, which never crowd a fit
+_ROWS_FOR_EACH = 20
 _HIGHEST_ORDER = 4
 
 
-def crowding(fitted: Fit) -> float:
-    """The covariates and fixed effects that a fit estimates, per row."""
-    return (fitted.n_parameters - fitted.n_terms) / fitted.cells.total_rows
+def is_crowded(fitted: Fit, rows_for_each: int = _ROWS_FOR_EACH) -> bool:
+    """Whether the covariates are so many that their estimated effect cannot be taken as known."""
+    covariates = fitted.n_parameters - fitted.n_terms
+    return covariates >= _FEW and covariates * rows_for_each > fitted.cells.total_rows
 
 
 class Covariates:
@@ -59,10 +60,9 @@ class Covariates:
 
     def for_tuning(self, local: Fit, lines: Cells) -> Adjustment:
         """As `from_window`, unless that fit would take noise or the jump for the covariates'."""
-        if len(local.sides) == 1:  # which has half the rows
-            unfit = crowding(local) > 2 * CROWDED
-        else:
-            unfit = crowding(local) > CROWDED or bool(local.confounders(local.jump_contrast()))
+        unfit = is_crowded(local, _ROWS_FOR_EACH // 2)
+        if len(local.sides) == 2 and local.confounders(local.jump_contrast()):
+            unfit = True
         return self.overall if unfit else self.from_window(local, lines)
 
 

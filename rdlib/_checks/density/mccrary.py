@@ -46,7 +46,7 @@ def mccrary(cells: Cells, bandwidth: float | None, width: float | None) -> dict[
         )
     smoothed = smooth(bins, bandwidth)
     limits = np.array([smoothed.coefficient(side, 0)[0] for side in SIDES])
-    if limits.min() <= 0:
+    if limits.min() <= 1e-12 * bins.mean.max():
         raise RDError(
             f"The estimated density just {SIDES[limits.argmin()]} of the cutoff is not positive, "
             "so its log cannot be compared. Plot the density: rows may be missing there."

@@ -65,10 +65,10 @@ def sharp_coefficients(cells: Cells, steps: Steps) -> Coefficients:
     if n <= k:
         raise RDError("The series fits every row exactly. Lower the degree or use fewer knots.")
     operator, residuals = np.vstack([effect, baseline]), steps.residuals(y, sides)
-    covariance = sandwich(cells, operator, residuals, np.ones(1), k).value
-    # Rows whose cross-products are the covariance.
-    values, vectors = np.linalg.eigh(covariance)
-    deviations = (vectors * np.sqrt(np.maximum(values, 0))).T
+    # The sandwich is taken in an orthonormal basis of the operator, where it is well conditioned.
+    basis, triangle = np.linalg.qr(operator.T)
+    values, vectors = np.linalg.eigh(sandwich(cells, basis.T, residuals, np.ones(1), k).value)
+    deviations = (vectors * np.sqrt(np.maximum(values, 0))).T @ triangle
     rows = operator @ y + np.vstack([np.zeros(len(operator)), deviations])
     return Coefficients(rows[:, : len(effect)], rows[:, len(effect) :], centre)
 
