@@ -83,7 +83,9 @@ def bme(x, y, order, separate, level):
     return min(limits), max(limits)
 
 
-def honest_criterion(x, variance, bandwidth, bound, kernel, criterion, weight=1, pairs=None):
+def honest_criterion(
+    x, variance, bandwidth, bound, kernel, criterion, weight=1, pairs=None, level=0.95
+):
     """`variance` is per row; `pairs` is (cluster codes, covariance within a cluster)."""
     w = estimator_weights(regressors(x), kernel_weights(x, bandwidth, kernel) * weight)
     total = w**2 @ variance
@@ -93,8 +95,8 @@ def honest_criterion(x, variance, bandwidth, bound, kernel, criterion, weight=1,
     if criterion == "mse":
         return bias**2 + total
     if criterion == "length":
-        return spread * np.sqrt(stats.ncx2.ppf(0.95, 1, (bias / spread) ** 2))
-    return 2 * bias + spread * (stats.norm.ppf(0.95) + stats.norm.ppf(0.8))
+        return spread * np.sqrt(stats.ncx2.ppf(level, 1, (bias / spread) ** 2))
+    return 2 * bias + spread * (stats.norm.ppf(level) + stats.norm.ppf(0.8))
 
 
 def pilot_residuals(x, y, bandwidth, weight=1):
@@ -104,13 +106,13 @@ def pilot_residuals(x, y, bandwidth, weight=1):
     return np.where(k > 0, y - fitted, np.nan)
 
 
-def cross_validation(x, y, weight, bandwidth, kernel):
+def cross_validation(x, y, weight, bandwidth, kernel, gap=0):
     total = 0
     for side in (x < 0, x >= 0):
         d, v, w = np.abs(x[side]), y[side], weight[side]
         median = np.quantile(d, 0.5, weights=w, method="inverted_cdf")
         for i in np.flatnonzero(d <= median):
-            k = kernel_weights(d - d[i], bandwidth * (1 + 1e-12), kernel) * (d > d[i]) * w
+            k = kernel_weights(d - d[i], bandwidth * (1 + 1e-12), kernel) * (d > d[i] + gap) * w
             total += w[i] * (v[i] - np.polyfit(d - d[i], v, 1, w=np.sqrt(k))[1]) ** 2
     return total
 
@@ -148,3 +150,13 @@ def leverage_corrected(matrix, y, weight, clusters, power):
         factors = np.array([value**-power if value > 1e-9 else 0 for value in values])
         total += (solver[0, rows] @ (vectors * factors @ vectors.T) @ residuals[rows]) ** 2
     return total
+
+
+def endogenous(rng, jump, correlation, n=1000):
+    """Take-up jumps from 0.3, and its error is tied to the outcome's. The effect is one."""
+    x = rng.uniform(-1, 1, n)
+    share = 0.3 + jump * (x >= 0)
+    took = (rng.uniform(size=n) < share).astype(float)
+    error = correlation * (took - share) / np.sqrt(share * (1 - share))
+    error += np.sqrt(1 - correlation**2) * rng.normal(size=n)
+    return pd.DataFrame({"x": x, "took": took, "y": took + error})

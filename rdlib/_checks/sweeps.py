@@ -1,6 +1,7 @@
 """Checks that repeat an estimate: on covariates, at false cutoffs, over tuning choices."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeAlias
 
@@ -20,7 +21,7 @@ from rdlib._core.design import (
 from rdlib._core.estimate import TIDY_COLUMNS, Estimate, record_of, tuning_columns
 from rdlib._core.window import Bandwidth, both_sides, check_bandwidth
 from rdlib._data.columns import Floats, column_names
-from rdlib._data.errors import OptionError, RDError, check_choice
+from rdlib._data.errors import OptionError, RDError, WeakFirstStageWarning, check_choice
 from rdlib._data.labels import Labels, as_covariate
 from rdlib._estimators.honest import honest
 from rdlib._estimators.local_poly import local_poly
@@ -149,7 +150,8 @@ def sensitivity(
     """Repeat an estimate over bandwidths, over curvature bounds, or over both.
 
     With neither, the bandwidths are 1/4, 1/2, 1, 2 and 4 times the one that would be chosen.
-    The estimator is `honest` if a bound is given, and `local_poly` otherwise. Returns the
+    The estimator is `honest` if a bound is given, and `local_poly` otherwise. With `robust`, the
+    bias bandwidth keeps its chosen ratio to the main one, unless either is given. Returns the
     columns of `Estimate.tidy` and `problem`, which is empty unless the row failed.
 
     Examples
@@ -164,16 +166,44 @@ def sensitivity(
         if values is not None and name in options:
             raise RDError(f"Give {name}= or {name}s=, not both.")
     if bandwidths is None and bounds is None:
-        left, right = both_sides(_estimate(design, estimator, options).bandwidth)
-        pairs = dict.fromkeys((multiple * left, multiple * right) for multiple in _MULTIPLES)
-        bandwidths = [check_bandwidth("bandwidth", pair) for pair in pairs]
+        chosen = _estimate(design, estimator, options).bandwidth
+        bandwidths = list(dict.fromkeys(_scaled(chosen, multiple) for multiple in _MULTIPLES))
+    ratio = _bias_ratio(design, estimator, options) if bandwidths is not None else None
+
+    def estimate(case: Row) -> Estimate:
+        if ratio is not None and case["bandwidth"] is not None:
+            case = case | {"bias_bandwidth": _scaled(case["bandwidth"], ratio)}
+        return _estimate(design, estimator, options | case)
+
     cases: list[Row] = [{}]
     for name, values in (("bound", bounds), ("bandwidth", bandwidths)):
         if values is not None:
             listed = column_names(values)
             cases = [case | {name: value} for case in cases for value in listed]
-    table = _sweep(cases, lambda case: _estimate(design, estimator, options | case))
+    table = _sweep(cases, estimate)
     return table[[*TIDY_COLUMNS, "problem"]]
+
+
+def _scaled(bandwidth: Bandwidth, factor: float) -> Bandwidth:
+    left, right = both_sides(check_bandwidth("bandwidth", bandwidth))
+    return check_bandwidth("bandwidth", (factor * left, factor * right))
+
+
+def _bias_ratio(design: Design, estimator: Estimator | None, options: Row) -> float | None:
+    """b / h, if the estimator would choose both. Its rows then include its own estimate."""
+    if not callable(estimator) or "bias_bandwidth" not in inspect.signature(estimator).parameters:
+        return None
+    fixed = options | getattr(estimator, "keywords", {})  # those of a functools.partial
+    if fixed.get("bandwidth") is not None or fixed.get("bias_bandwidth") is not None:
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore", category=WeakFirstStageWarning):
+            chosen: Any = _estimate(design, estimator, options)
+    except OptionError:
+        raise
+    except RDError:
+        return None
+    return float(both_sides(chosen.bias_bandwidth)[0] / both_sides(chosen.bandwidth)[0])
 
 
 def _estimate(design: Design, estimator: Estimator | None, options: Row) -> Estimate:
@@ -206,7 +236,7 @@ def _sweep(cases: list[Row], estimate: Callable[[Row], Estimate]) -> pd.DataFram
             raise
         except RDError as error:
             tuning = tuning_columns(*(_numbers(case.get(name)) for name in ("bandwidth", "bound")))
-            rows.append(case | tuning | {"problem": str(error)})
+            rows.append(case | tuning | {"cautions": "", "problem": str(error)})
     labels = [name for name in cases[0] if name not in TIDY_COLUMNS]
     return pd.DataFrame(rows, columns=[*labels, *TIDY_COLUMNS, "problem"])
 

@@ -10,14 +10,17 @@ import pandas as pd
 from rdlib._core.cells import Cells, Rule
 from rdlib._core.design import Design, cells_of, scale_of, unpooled_cells
 from rdlib._core.fit import Fit
+from rdlib._core.inference import undercoverage
 from rdlib._core.intervals import interval
 from rdlib._core.jump import jump_of
 from rdlib._core.kernels import KERNELS, kernel_weights
 from rdlib._core.lines import OUTCOME, TREATMENT
+from rdlib._core.support import support_of
 from rdlib._data.columns import column_names
 from rdlib._data.errors import RDError, check_choice, check_level, check_number
 
 _COLUMNS = ["estimate", "std_error", "conf_low", "conf_high", "p_value", "n_treated", "n_untreated"]
+_COLUMNS += ["cautions"]
 
 
 def unconfounded(
@@ -36,7 +39,8 @@ def unconfounded(
     use of the jump in eligibility. The treatment must be 0 or 1.
 
     Returns `x`, `estimate`, `std_error`, `conf_low`, `conf_high`, `p_value`, `n_treated`,
-    `n_untreated`, and `problem`, which is empty unless the row could not be estimated.
+    `n_untreated`, `cautions`, and `problem`, which is empty unless the row could not be
+    estimated.
     """
     if not cells_of(design).fuzzy:
         raise RDError(
@@ -50,7 +54,7 @@ def unconfounded(
         raise RDError(f"This comparison needs {design.treatment!r} to be 0 or 1 in every row.")
     rows, scale = [], scale_of(design)
     for place in [lines.cutoff] if at is None else map(scale.score, column_names(at)):
-        row = {"x": scale.original(place), "problem": ""}
+        row = {"x": scale.original(place), "cautions": "", "problem": ""}
         try:
             row |= zip(_COLUMNS, _compare(lines, place, bandwidth, kernel, level), strict=True)
         except RDError as error:
@@ -61,7 +65,7 @@ def unconfounded(
 
 def _compare(
     lines: Cells, place: float, bandwidth: float, kernel: str, level: float
-) -> tuple[float, ...]:
+) -> tuple[Any, ...]:
     moved = replace(lines, x=lines.x + (lines.cutoff - place), rule=Rule(place))
     moved = replace(
         moved, precision=replace(lines.precision, size=max(lines.precision.size, abs(place)))
@@ -77,4 +81,5 @@ def _compare(
     jump = jump_of(Fit(groups, groups.mass * kernel_weights(groups.x, bandwidth, kernel), order=1))
     estimate, error = float(jump.value[OUTCOME]), jump.std_error(np.ones(1), "hc1")
     counts = groups.n_rows("right"), groups.n_rows("left")
-    return estimate, error, *interval(estimate, error, level), *counts
+    cautions = undercoverage(support_of(jump, np.ones(1)), "hc1", "Widen the bandwidth.")
+    return estimate, error, *interval(estimate, error, level), *counts, " ".join(cautions)

@@ -1,53 +1,100 @@
-"""Reasons to doubt that an interval covers as often as it claims."""
+"""Reasons to doubt an interval that no choice of standard error can remove."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from rdlib._core.clusters import check_clusters, count_groups, through_the_fit
-from rdlib._core.jump import Jump
-from rdlib._data.errors import RDError
+from rdlib._core.cells import Cells
+from rdlib._core.intervals import interval, p_value
+from rdlib._core.jump import Effect, Jump
+from rdlib._core.lines import OUTCOME, TREATMENT
+from rdlib._data.columns import Floats
 from rdlib._data.labels import crossed
 
 WEAK_F = 10  # Staiger and Stock's (1997) rule of thumb
-_FEW_CLUSTERS = 20
-_LEAST_SHARE = 0.1
+_WEAK_F_IF_ENDOGENOUS = 60  # when the errors of outcome and treatment are perfectly correlated
+_HARMLESS_CORRELATION = 0.6
+# How often a 95% interval may miss a true effect at its far end, under the worst curvature. A rule
+# of thumb's bound is partly noise and so errs high, for which the second figure allows.
+_MOST_MISSES, _MOST_MISSES_BY_RULE = 0.085, 0.11
+_LEAST_TIES = 20
+_LEAST_EVENTS = 2.0
+_ONE = np.ones(1)
 
-CRV_NOTE = (
-    "Kolesár and Rothe (2018) advise against clustering by the running variable: it does not "
-    "guard against a misspecified polynomial, and with few distinct scores the interval is often "
-    "too short. Prefer rd.honest."
+_USE_THE_SET = "Use rd.anderson_rubin, whose set covers at any strength of first stage."
+_NO_NOISE = (
+    "The outcome does not vary about the fitted curves in this window, so the standard error is "
+    "zero and measures no uncertainty."
+)
+_MEANS_FOR_ROWS = (
+    "Rows that share a score all share their outcome, as group means or duplicated rows would, so "
+    "the standard error is too small. For means, give Design.from_cells a cell table with each "
+    "group's variance, or keep one row for each mean; counts= is only for rows that are "
+    "truly alike."
 )
 
 
-def cluster_notes(jump: Jump) -> list[str]:
-    """Cautions about the design's clusters. Those that leave almost no residual are refused."""
-    (part,), notes = jump.parts, []
-    fit, cells = part.fit, part.fit.cells
-    check_clusters(cells)
-    for labels in cells.clusters:
-        groups, count = labels.codes, count_groups(labels.codes)
-        # The fit absorbs part of each cluster's total error. Were the errors independent and of
-        # equal variance, a clustered variance would on average be this share of the truth.
-        absorbed = (through_the_fit(fit, part.loadings, groups).data ** 2).sum()
-        share = 1 - absorbed / np.sum(part.loadings**2 / fit.weight)
-        if share < _LEAST_SHARE:
-            raise RDError(
-                f"The polynomial all but passes through the means of the window's {count} "
-                "clusters, so a clustered standard error would be near zero. If the clusters are "
-                "the scores themselves, drop cluster= and use rd.honest; otherwise widen the "
-                "bandwidth."
-            )
-        scores = cells.score_codes
-        if (
-            count == scores[-1] + 1 < cells.total_rows
-            and count == crossed(scores, groups).max() + 1
-        ):
-            notes.append(CRV_NOTE)
-        if count < _FEW_CLUSTERS or share < 0.8:
-            notes.append(
-                f"The window holds {count} clusters, and the estimate rests on few enough of them "
-                "that its standard error is likely to be too small."
-            )
-    return notes
+def rounding_error(jump: Jump, combination: Floats) -> float:
+    """How large a jump, or a standard error, floating-point arithmetic alone could produce."""
+    total = 0.0
+    for part in jump.parts:
+        low, high = part.fit.cells.mean.min(axis=0), part.fit.cells.mean.max(axis=0)
+        size = 1e-11 * (high - low) + 4e-15 * np.maximum(high, -low)
+        total += np.abs(part.loadings).sum() * (np.abs(combination) @ size)
+    return float(total)
+
+
+def variation_cautions(window: Cells, std_error: float, jump: Jump | None = None) -> list[str]:
+    """`window` holds the outcome as it was given, which the jump's own lines may not."""
+    if _holds_means(window):
+        return [_MEANS_FOR_ROWS]
+    if std_error == 0:
+        return [_NO_NOISE]
+    if jump is not None and not window.fuzzy and (events := _binary_events(jump)) < _LEAST_EVENTS:
+        return [
+            f"The outcome is 0 or 1 and seldom varies near the cutoff: the estimate rests in "
+            f"effect on {events:.1f} events, too few for a normal interval. Widen the bandwidth."
+        ]
+    return []
+
+
+def _holds_means(cells: Cells) -> bool:
+    """Whether most rows repeat a score, and the outcome then never varies within one."""
+    if (
+        cells.scatter is not None
+        and cells.scatter[:, OUTCOME, OUTCOME].max() > 1e-20 * np.ptp(cells.mean) ** 2
+    ):
+        return False
+    if cells.repeats is None and 2 * np.count_nonzero(cells.x[1:] == cells.x[:-1]) < len(cells):
+        return False
+    scores, outcome = cells.score_codes, cells.mean[:, OUTCOME]
+    ties = cells.total_rows - (scores[-1] + 1)
+    if ties < max(_LEAST_TIES, cells.total_rows / 2) or np.ptp(outcome) == 0:
+        return False
+    tied = scores[1:] == scores[:-1]
+    if (np.abs(np.diff(outcome))[tied] > 1e-10 * np.ptp(outcome)).any():
+        return False
+    # Clusters that hold whole scores allow for it.
+    return not any(crossed(scores, labels.codes).max() == scores[-1] for labels in cells.clusters)
+
+
+def _binary_events(jump: Jump) -> float:
+    """n p (1 - p) over both sides, where n is the size of a plain mean that is as precise."""
+    events = 0.0
+    for part in jump.parts:
+        cells = part.fit.cells
+        share = cells.mean[:, OUTCOME]
+        if not 0 <= share[0] <= 1 or share.min() < 0 or share.max() > 1:
+            return math.inf
+        if np.abs(cells.within_squares(_ONE) / cells.mass - share * (1 - share)).max() > 1e-9:
+            return math.inf
+        for side in cells.sides:
+            lines = cells.side(side)
+            variances = (part.loadings / cells.mass)[lines] ** 2 * cells.squared_mass[lines]
+            p = np.average(share[lines], weights=part.fit.weight[lines])
+            events += p * (1 - p) * np.abs(part.loadings[lines].sum()) ** 2 / variances.sum()
+    return events or math.inf  # a kink's loadings sum to zero
 
 
 def weak_first_stage(first_stage: float, std_error: float) -> str | None:
@@ -55,6 +102,40 @@ def weak_first_stage(first_stage: float, std_error: float) -> str | None:
         return None
     return (
         f"The first stage is weak (F = {(first_stage / std_error) ** 2:.2f}, below {WEAK_F}), so "
-        "the interval may cover far less often than it claims. Report the reduced form, or widen "
-        "the bandwidth."
+        f"the interval may cover far less often than it claims. {_USE_THE_SET}"
     )
+
+
+def first_stage_cautions(
+    jump: Jump, effect: Effect, method: str, bounds: Sequence[float] | None, by_rule: bool
+) -> list[str]:
+    """For a first stage that passes the rule of thumb, but at which the delta method still errs."""
+    first_stage, treatment = jump.value[TREATMENT], np.array([0.0, 1.0])
+    error, first_error = (jump.std_error(each, method) for each in (effect.combination, treatment))
+    if error == 0:
+        return []
+    if first_error > 0 and (strength := (first_stage / first_error) ** 2) < _WEAK_F_IF_ENDOGENOUS:
+        # The interval's errors grow with the correlation between the estimate and the first stage.
+        both = jump.variance(effect.combination / error + treatment / first_error, method).value
+        at_estimate, reach = min(abs(both / 2 - 1), 1), 1.96 / math.sqrt(strength)
+        # The estimate is drawn to where that is small, so take it at the worse end of the interval.
+        correlation = (at_estimate + reach) / math.sqrt(1 + 2 * at_estimate * reach + reach**2)
+        needed = np.interp(correlation, [_HARMLESS_CORRELATION, 1], [WEAK_F, _WEAK_F_IF_ENDOGENOUS])
+        if strength < needed:
+            return [
+                f"The first stage is weak (F = {strength:.1f}) for a treatment so closely tied to "
+                f"the outcome's error (correlation up to {correlation:.2f}), so the interval may "
+                f"cover less often than it claims. {_USE_THE_SET}"
+            ]
+    if bounds is not None:
+        # The interval allows for the first stage's bias times the estimate. At the end that is
+        # further from zero, the bias is times that end.
+        unit = jump.worst_case_bias() / abs(first_stage)
+        half = interval(0, error, 0.95, (bounds[0] + abs(effect.value) * bounds[1]) * unit)[1]
+        bias_at_end = (bounds[0] + (abs(effect.value) + half) * bounds[1]) * unit
+        if p_value(half, error, bias_at_end) > (_MOST_MISSES_BY_RULE if by_rule else _MOST_MISSES):
+            return [
+                f"The first stage's own bias may be {bounds[1] * unit:.0%} of its size, which this "
+                f"interval allows for only in part. {_USE_THE_SET}"
+            ]
+    return []

@@ -2,12 +2,14 @@
 
 import html
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from numbers import Real
 
 import pandas as pd
 
 from rdlib._core.window import Bandwidth, Specification, both_sides, show_bandwidth
+from rdlib._data.errors import RDError
 
 TIDY_COLUMNS = (
     "method",
@@ -30,6 +32,9 @@ TIDY_COLUMNS = (
     "reduced_form_std_error",
     "bandwidth_left",
     "bandwidth_right",
+    "gap_low",
+    "gap_high",
+    "cautions",
 )
 
 
@@ -55,8 +60,12 @@ class Estimate:
         The jumps in treatment and outcome whose ratio is the effect. None when sharp.
     method
         The estimator and its options, in words.
+    cautions
+        Reasons to doubt that the interval covers as often as it claims. Sound data get none.
     notes
-        What was chosen or dropped on the user's behalf, and any cautions.
+        The cautions, and then what was chosen, dropped or remedied on the user's behalf.
+    pieces
+        The confidence set, as (low, high) pairs. Only `anderson_rubin` can give more than one.
     """
 
     estimate: float
@@ -76,6 +85,8 @@ class Estimate:
     reduced_form: float | None = None
     reduced_form_std_error: float | None = None
     notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    _gap: tuple[float, float] | None = None  # what a set of two half-lines leaves out
     _summary: str = ""
     _specification: Specification | None = field(default=None, compare=False)
 
@@ -83,20 +94,43 @@ class Estimate:
     def n_obs(self) -> int:
         return self.n_left + self.n_right
 
+    @property
+    def pieces(self) -> tuple[tuple[float, float], ...]:
+        if self._gap is None:
+            return ((self.conf_low, self.conf_high),)
+        return (self.conf_low, self._gap[0]), (self._gap[1], self.conf_high)
+
+    def covers(self, value: float) -> bool:
+        """Whether the interval, or any piece of the confidence set, holds this value."""
+        if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
+            raise RDError(f"covers needs a number, not {value!r}.")
+        return any(low <= value <= high for low, high in self.pieces)
+
     def tidy(self) -> pd.DataFrame:
         """One row, with the same columns for every estimator; what does not apply is missing.
 
         If the sides have bandwidths of their own, those are in `bandwidth_left` and
-        `bandwidth_right`, and `bandwidth` is missing.
+        `bandwidth_right`, and `bandwidth` is missing. A set of two half-lines leaves out the values
+        between `gap_low` and `gap_high`.
         """
         return pd.DataFrame([record_of(self)])
+
+    @property
+    def _is_bounded(self) -> bool:
+        return math.isfinite(self.conf_high - self.conf_low)
+
+    @property
+    def _remarks(self) -> list[str]:
+        return [note for note in self.notes if note not in self.cautions]
 
     def _lines(self) -> dict[str, str]:
         show = number_format(self)
         lines = {
             "estimate": show(self.estimate),
             "standard error": show(self.std_error),
-            f"{100 * self.level:g}% interval": f"({show(self.conf_low)}, {show(self.conf_high)})",
+            f"{100 * self.level:g}% {'interval' if self._is_bounded else 'set'}": show_set(
+                self.pieces, show
+            ),
             "p-value": f"{self.p_value:.4f}" if self.p_value >= 1e-4 else "< 0.0001",
         }
         if self.max_bias is not None:
@@ -115,18 +149,20 @@ class Estimate:
 
     def __repr__(self) -> str:
         body = [f"  {label:<16} {text}" for label, text in self._lines().items()]
-        notes = [f"Note: {note}" for note in self.notes]
-        return "\n".join([self._summary, self.method, *body, *notes])
+        cautions = [f"Caution: {caution}" for caution in self.cautions]
+        notes = [f"Note: {note}" for note in self._remarks]
+        return "\n".join([self._summary, self.method, *cautions, *body, *notes])
 
     def _repr_html_(self) -> str:
         rows = "".join(
             f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>"
             for label, text in self._lines().items()
         )
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._remarks)
+        cautions = "".join(f"<p><b>Caution:</b> {html.escape(c)}</p>" for c in self.cautions)
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><b>{html.escape(self._summary)}</b><br>{html.escape(self.method)}</p>"
+            f"<p><b>{html.escape(self._summary)}</b><br>{html.escape(self.method)}</p>{cautions}"
             f'<table style="margin-left: 0">{rows}</table><ul>{notes}</ul></div>'
         )
 
@@ -134,9 +170,15 @@ class Estimate:
 def number_format(estimate: Estimate) -> Callable[[float], str]:
     """Four significant digits of the standard error, but no more than rounding error allows, so
     that the display is the same on every machine."""
-    size = max(abs(estimate.conf_low), abs(estimate.conf_high), 1e-300)
-    decimals = max(3 - math.floor(math.log10(max(estimate.std_error, 1e-3 * size))), 0)
+    ends = [abs(end) for piece in estimate.pieces for end in piece if math.isfinite(end)]
+    error = estimate.std_error if math.isfinite(estimate.std_error) else 0
+    scale = max(error, 1e-3 * max(ends, default=1)) or 1
+    decimals = max(3 - math.floor(math.log10(scale)), 0)
     return lambda value: f"{value:z.{decimals}f}" if decimals < 12 else f"{value:z.4g}"
+
+
+def show_set(pieces: Iterable[tuple[float, float]], show: Callable[[float], str]) -> str:
+    return " and ".join(f"({show(low)}, {show(high)})" for low, high in pieces)
 
 
 def tuning_columns(
@@ -157,7 +199,13 @@ def tuning_columns(
 def record_of(estimate: Estimate) -> dict[str, object]:
     """The row of `tidy`."""
     tuning = tuning_columns(estimate.bandwidth, estimate.bound)
-    values = {n: tuning[n] if n in tuning else getattr(estimate, n) for n in TIDY_COLUMNS}
+    gap_low, gap_high = estimate._gap or (None, None)
+    own = tuning | {
+        "gap_low": gap_low,
+        "gap_high": gap_high,
+        "cautions": " ".join(estimate.cautions),
+    }
+    values = {name: own[name] if name in own else getattr(estimate, name) for name in TIDY_COLUMNS}
     return {name: math.nan if value is None else value for name, value in values.items()}
 
 

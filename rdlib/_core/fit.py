@@ -34,7 +34,7 @@ class Fit(Regression):
         support: Cells | None = None,
     ) -> None:
         self.order, self.separate, self.sides = order, separate, cells.sides
-        support = support or cells
+        self.support = support = support or cells
         self._domains: dict[Side, tuple[float, float]] = {}  # the middle, and half the length
         size = (order + 1) * len(self.sides) if separate else order + 2
         terms = np.zeros((size, len(cells)))

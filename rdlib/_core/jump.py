@@ -31,6 +31,7 @@ class Jump:
     value: Floats
     parts: tuple[Part, ...]
     weighted_neighbours: bool = True  # as in RDHonest; rdrobust's are unweighted
+    crowded: bool = False  # with covariates, in a fit other than those of the parts
     _known: dict[tuple[str, bytes], Variance] = field(default_factory=dict, init=False)
 
     def variance(self, combination: Floats, method: str) -> Variance:

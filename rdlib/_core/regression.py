@@ -167,6 +167,11 @@ class Regression:
         first = self._basis.expression.shape[1] - len(names)
         return [names[index - first] for index in self._basis.relations if index >= first]
 
+    @property
+    def lost_terms(self) -> bool:
+        """Whether the fixed effects span some combination of the terms besides the constant."""
+        return len(self._basis.relations) > len(self.dropped)
+
     def confounders(self, contrast: Floats) -> list[str]:
         """The covariates and fixed effects that leave this combination of terms undetermined."""
         if self._to_original is None:

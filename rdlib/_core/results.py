@@ -1,18 +1,24 @@
 """From a `Jump` to an `Estimate`. Every result is built here."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
-from rdlib._core.cautions import CRV_NOTE, weak_first_stage
+from rdlib._core.cautions import (
+    first_stage_cautions,
+    rounding_error,
+    variation_cautions,
+    weak_first_stage,
+)
 from rdlib._core.design import Design, cluster_names, refuse, summary_of, window_of
 from rdlib._core.estimate import Estimate
 from rdlib._core.fit import Fit
+from rdlib._core.inference import Inference, choose_inference
 from rdlib._core.intervals import interval
 from rdlib._core.jump import Effect, Jump
-from rdlib._core.variance import BY_SCORE, SANDWICHES
+from rdlib._core.variance import SANDWICHES
 from rdlib._core.window import Bandwidth
 from rdlib._data.errors import RDError, WeakFirstStageWarning, check_choice, warn
 
@@ -31,12 +37,12 @@ def choose_method(design: Design, se: str | None, allowed: tuple[str, ...]) -> s
     return se
 
 
-def method_notes(design: Design, se: str) -> list[str]:
+def _cluster_note(design: Design, se: str) -> list[str]:
     if clusters := cluster_names(design):
         names = " and ".join(map(str, clusters))
         known_as = {"hc2": " (CR2)", "hc3": " (CR3)"}.get(se, "")
         return [f"The {se} standard error is clustered by {names}{known_as}."]
-    return [CRV_NOTE] if se in BY_SCORE else []
+    return []
 
 
 def dropped_note(fit: Fit) -> list[str]:
@@ -51,35 +57,59 @@ def from_jump(
     effect: Effect,
     *,
     se: str,
+    by_default: bool,
     title: str,
     notes: Iterable[str],
+    bounds: Sequence[float] | None = None,
+    by_rule: bool = False,
     warns: bool = True,
     **fields: Any,
 ) -> Result:
-    """The effect with the standard error of its loadings, and when fuzzy its two stages."""
-    variance = jump.variance(effect.combination, se)
-    notes = [*method_notes(design, se), *notes, *variance.notes]
-    if math.isfinite(variance.degrees_of_freedom):
-        notes.append(
-            f"The t critical value has {variance.degrees_of_freedom:.2f} degrees of freedom."
-        )
-    stages = stage_fields(jump, se)
-    if stages and (
-        weak := weak_first_stage(stages["first_stage"], stages["first_stage_std_error"])
-    ):
-        notes.append(weak)
-        if warns:
-            warn(weak, WeakFirstStageWarning)
-    fields.setdefault("method", f"{title}, {se} standard error")
+    """The effect with its standard error, its cautions, and when fuzzy its two stages.
+
+    `se` may give way to a remedy if it is there `by_default`. With `bounds` on the curvature of
+    outcome and treatment, given or `by_rule`, the interval allows for the worst-case bias.
+    """
+    inference = choose_inference(jump, effect.combination, se, by_default=by_default)
+    method, variance = inference.method, jump.variance(effect.combination, inference.method)
+    estimate, std_error = effect.value, math.sqrt(variance.value)
+    # What is only rounding error counts as zero, so that a ratio of two such cannot be significant.
+    if std_error <= (rounding := rounding_error(jump, effect.combination)):
+        std_error = 0.0
+        estimate = estimate if abs(estimate) > rounding else 0.0
+    window = window_of(design, fields["bandwidth"])
+    cautions = [*inference.cautions, *variation_cautions(window, std_error, jump)]
+
+    stages = stage_fields(jump, method)
+    if stages:
+        if weak := weak_first_stage(stages["first_stage"], stages["first_stage_std_error"]):
+            cautions.append(weak)
+            if warns:
+                warn(weak, WeakFirstStageWarning)
+        elif std_error:
+            cautions += first_stage_cautions(jump, effect, method, bounds, by_rule)
+    if bounds is not None:
+        fields["max_bias"] = float(np.abs(effect.combination) @ bounds * jump.worst_case_bias())
+        fields["bound"] = tuple(bounds) if stages else bounds[0]
+    fields.setdefault("method", f"{title}, {method} standard error")
+    degrees = min(inference.degrees_of_freedom, variance.degrees_of_freedom)
     return build(
         kind,
         design,
-        estimate=effect.value,
-        std_error=math.sqrt(variance.value),
-        degrees_of_freedom=variance.degrees_of_freedom,
-        notes=notes,
+        estimate=estimate,
+        std_error=std_error,
+        degrees_of_freedom=degrees,
+        notes=[*notes, *inference_notes(design, inference, degrees), *variance.notes],
+        cautions=cautions,
         **stages | fields,
     )
+
+
+def inference_notes(design: Design, inference: Inference, degrees: float) -> list[str]:
+    notes = [*_cluster_note(design, inference.method), *inference.notes]
+    if math.isfinite(degrees):
+        notes.append(f"The t critical value has {degrees:.2f} degrees of freedom.")
+    return notes
 
 
 def stage_fields(jump: Jump, se: str) -> dict[str, Any]:
@@ -103,6 +133,7 @@ def build(
     level: float,
     bandwidth: Bandwidth,
     notes: Iterable[str],
+    cautions: Iterable[str] = (),
     max_bias: float | None = None,
     degrees_of_freedom: float = math.inf,
     limits: tuple[float, float, float] | None = None,
@@ -112,7 +143,7 @@ def build(
     low, high, p_value = limits or interval(
         estimate, std_error, level, max_bias or 0.0, degrees_of_freedom
     )
-    window = window_of(design, bandwidth)
+    window, cautions = window_of(design, bandwidth), tuple(dict.fromkeys(cautions))
     return kind(
         estimate=float(estimate),
         std_error=float(std_error),
@@ -124,7 +155,8 @@ def build(
         n_left=window.n_rows("left"),
         n_right=window.n_rows("right"),
         max_bias=max_bias,
-        notes=tuple(dict.fromkeys([*design.notes, *notes])),
+        notes=tuple(dict.fromkeys([*cautions, *design.notes, *notes])),
+        cautions=cautions,
         _summary=summary_of(design),
         **fields,
     )

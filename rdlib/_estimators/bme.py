@@ -5,9 +5,11 @@ import itertools
 import numpy as np
 from scipy import special
 
+from rdlib._core.cautions import variation_cautions
 from rdlib._core.design import Design, cells_of, refuse
 from rdlib._core.estimate import Estimate
 from rdlib._core.fit import Fit, fit
+from rdlib._core.inference import thin_sides
 from rdlib._core.jump import jump_of
 from rdlib._core.results import build
 from rdlib._core.window import Bandwidth, Specification
@@ -59,9 +61,9 @@ def bme(
     centres, deviations = _candidates(estimate, errors, covariance, cells.split)
     margin = special.ndtri((1 + level) / 2) * deviations
     ratios = centres / np.maximum(deviations, 1e-150)
-    notes = []
+    cautions = thin_sides(jump) + variation_cautions(cells, covariance[-1, -1], jump)
     if thin := int((cells.count < _FEW_ROWS).sum()):
-        notes.append(
+        cautions.append(
             f"This interval relies on many rows at every score, but {plural(thin, 'score')} in "
             f"the window had fewer than {_FEW_ROWS}. Prefer rd.honest."
         )
@@ -76,7 +78,8 @@ def bme(
         bandwidth=specification.bandwidth,
         method=f"Bounded misspecification error: {specification}",
         max_bias=float(sum(np.abs(part).max() for part in np.split(errors, [cells.split]))),
-        notes=notes,
+        notes=[],
+        cautions=cautions,
         _specification=specification,
     )
 

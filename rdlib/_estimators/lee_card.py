@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rdlib._core.cautions import CRV_NOTE
 from rdlib._core.cells import Cells, Side
 from rdlib._core.design import Design, cells_of, refuse
 from rdlib._core.estimate import Estimate
 from rdlib._core.fit import Fit, fit
+from rdlib._core.inference import CRV_CAUTION
 from rdlib._core.jump import effect_of, jump_of
 from rdlib._core.results import build, from_jump
 from rdlib._core.variance import variance
@@ -108,7 +108,7 @@ def lee_card(
         "level": level,
         "bandwidth": specification.bandwidth,
         "method": f"Lee and Card, {errors} errors{', shrunk' if shrink else ''}: {specification}",
-        "notes": [CRV_NOTE],
+        "notes": [],
         "specification_variance": spread,
         "shrinkage_weight": None,
         "fit_statistic": statistic,
@@ -116,7 +116,9 @@ def lee_card(
         "_specification": specification,
     }
     if errors == "identical":
-        return from_jump(LeeCardEstimate, design, jump, effect, se="crv", title="", **fields)
+        return from_jump(
+            LeeCardEstimate, design, jump, effect, se="crv", by_default=False, title="", **fields
+        )
     estimate, total = effect.value, clustered + 2 * spread
     if shrink:
         estimate, total, spread, weight = _shrunk(fitted.cells, specification)
@@ -125,7 +127,14 @@ def lee_card(
             "shrinkage_weight": weight,
             "_specification": None,
         }
-    return build(LeeCardEstimate, design, estimate=estimate, std_error=math.sqrt(total), **fields)
+    return build(
+        LeeCardEstimate,
+        design,
+        estimate=estimate,
+        std_error=math.sqrt(total),
+        cautions=[CRV_CAUTION],
+        **fields,
+    )
 
 
 def _cell_variances(cells: Cells) -> Floats:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdlib._core.cautions import cluster_notes
 from rdlib._core.cells import SIDES
 from rdlib._core.design import Design, check_design, window_of
 from rdlib._core.estimate import Estimate
@@ -51,7 +50,8 @@ def local_poly(
         Whether each side has its own polynomial, or the two differ only by a step.
     se
         "hc0" to "hc3": robust to heteroskedasticity, and to clustering if the design has
-        clusters, when the last two are CR2 and CR3. The default is "hc1". "nn": nearest
+        clusters, when the last two are CR2 and CR3. The default is "hc1"; but if few rows or
+        clusters carry the estimate, it is "hc2" or "hc3" with a t critical value. "nn": nearest
         neighbours. "plugin": the asymptotic formula in section 7.2 of Imbens and Wooldridge's
         lecture. "crv", "crv2", "crv-bm": clustered by the running variable. Kolesár and Rothe
         (2018) advise against these three, because they do not guard against misspecification and
@@ -77,7 +77,7 @@ def local_poly(
     check_design(design)
     specification = Specification.checked(bandwidth, order, kernel, separate)
     level = check_level(level)
-    se = choose_method(design, se, METHODS)
+    method = choose_method(design, se, METHODS)
     window = window_of(design, specification.bandwidth)
     fitted = fit(window, specification)
     jump = jump_of(fitted)
@@ -90,11 +90,12 @@ def local_poly(
         design,
         jump,
         effect_of(jump),
-        se=se,
+        se=method,
+        by_default=se is None,
         level=level,
         bandwidth=specification.bandwidth,
         title=f"Conventional: {specification}",
-        notes=dropped_note(fitted) + cluster_notes(jump),
+        notes=dropped_note(fitted),
         _specification=specification,
     )
 

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rdlib._core.cautions import cluster_notes
-from rdlib._core.cells import SIDES
-from rdlib._core.covariates import Covariates
+from rdlib._core.cells import SIDES, Cells
+from rdlib._core.covariates import Covariates, is_crowded
 from rdlib._core.design import Design, cells_of
 from rdlib._core.estimate import Estimate, number_format
-from rdlib._core.fit import fit
-from rdlib._core.jump import Jump, Part, effect_of, jump_of
+from rdlib._core.fit import Fit, fit
+from rdlib._core.jump import Jump, Part, check_identified, effect_of, jump_of
 from rdlib._core.kernels import KERNELS
 from rdlib._core.one_side import OneSide, leading_bias
 from rdlib._core.results import choose_method, dropped_note, from_jump
@@ -84,7 +83,8 @@ def robust(
         "triangular", "uniform" or "epanechnikov".
     se
         "nn", or "hc0" to "hc3". By default "nn", or "hc1" if the design has clusters. With
-        clusters, "hc2" and "hc3" are CR2 and CR3.
+        clusters, "hc2" and "hc3" are CR2 and CR3. The default is "hc2" if covariates are many, and
+        takes a t critical value if few rows or clusters carry the estimate.
     selector
         "mserd" minimises the mean squared error, and "cerrd" the interval's coverage error.
     level
@@ -112,10 +112,10 @@ def robust(
         raise OptionError(f"deriv={deriv} needs a polynomial of order {deriv} or more.")
     check_choice("kernel", kernel, KERNELS)
     check_choice("selector", selector, SELECTORS)
-    se, notes = choose_method(design, se, ("nn", *SANDWICHES)), []
+    method, notes = choose_method(design, se, ("nn", *SANDWICHES)), []
     sides = [OneSide(cells, side, kernel) for side in SIDES]
     if bandwidth is None:
-        bandwidth, chosen, how = PlugIn(cells, sides, se).bandwidths(order, deriv, selector)
+        bandwidth, chosen, how = PlugIn(cells, sides, method).bandwidths(order, deriv, selector)
         if bias_bandwidth is None:
             bias_bandwidth = chosen
             notes.append(f"The bandwidths are from {how}.")
@@ -126,20 +126,30 @@ def robust(
     check_donut(cells, min(*both_sides(h), *both_sides(b)))
     main = Specification(h, order, kernel, divide_by_bandwidth=True)
 
-    if cells.has_covariates or cells.clusters:
+    if not cells.has_covariates:
+        plain, corrected = _side_by_side(sides, main, b, deriv)
+    else:
         pooled = fit(cells, main)
-        notes += dropped_note(pooled) + cluster_notes(jump_of(pooled, deriv))
-        if cells.has_covariates:
+        notes += dropped_note(pooled)
+        check_identified(pooled, pooled.jump_contrast(deriv))
+        if is_crowded(pooled) or pooled.lost_terms:
+            notes.append(
+                "The covariates' effect is too uncertain to be taken as known, as rdrobust takes "
+                "it, so they enter the fit for the bias as well."
+            )
+            plain, corrected = _with_covariates(cells, pooled, main, b, deriv)
+        else:
             reach = cells.within(*map(max, both_sides(h), both_sides(b)))
             net = Covariates(cells).from_window(pooled, reach).remove(reach)
             sides = [OneSide(net, side, kernel) for side in SIDES]
-    plain, corrected = _side_by_side(sides, main, b, deriv)
+            plain, corrected = _side_by_side(sides, main, b, deriv)
 
     # A fuzzy effect is linearised about the uncorrected ratio.
     effect = effect_of(plain, deriv)
     correction = float(effect.combination @ (corrected.value - plain.value))
     target = {0: "", 1: " kink"}.get(deriv, f" jump in derivative {deriv}")
-    shared: dict[str, Any] = {"se": se, "level": level, "bandwidth": h, "notes": notes}
+    shared: dict[str, Any] = {"se": method, "by_default": se is None, "level": level}
+    shared |= {"bandwidth": h, "notes": notes}
     conventional = from_jump(
         Estimate,
         design,
@@ -185,3 +195,34 @@ def _side_by_side(
         Jump(plain_value, tuple(plain_parts), weighted_neighbours=False),
         Jump(plain_value - bias, tuple(corrected_parts), weighted_neighbours=False),
     )
+
+
+def _with_covariates(
+    cells: Cells, line: Fit, main: Specification, bias_bandwidth: Bandwidth, deriv: int
+) -> tuple[Jump, Jump]:
+    """The same two jumps from fits that both include the covariates, so the loadings are exact."""
+    above, closed = main.order + 1, main.kernel == "uniform"
+    of_curve = replace(main, bandwidth=bias_bandwidth, order=above)
+    curve = fit(cells, of_curve)
+    # Residuals come from the fit of higher order, widened if need be to reach every row in use.
+    left, right = map(max, main.widths, of_curve.widths)
+    wide = (
+        curve
+        if (left, right) == of_curve.widths
+        else fit(cells, replace(of_curve, bandwidth=(left, right)))
+    )
+
+    plain = jump_of(line, deriv)
+    own, value = plain.parts[0].loadings, plain.value.copy()
+    loadings = np.zeros(len(wide.cells))
+    loadings[wide.cells.span(*main.widths, closed=closed)] = own
+    for side in SIDES:
+        lines = line.cells.side(side)
+        constant = leading_bias(own[lines], line.cells.x[lines], above)
+        omitted = curve.contrast(side, above)
+        check_identified(curve, omitted)
+        value -= constant * curve.value(omitted)
+        loadings[wide.cells.span(*of_curve.widths, closed=closed)] -= constant * curve.loadings(
+            omitted
+        )
+    return plain, Jump(value, (Part(loadings, wide),), weighted_neighbours=False, crowded=True)

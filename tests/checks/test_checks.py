@@ -193,3 +193,15 @@ def test_a_column_that_cannot_be_tested_loses_only_its_own_row(data):
         rd.Design(data.assign(born=pd.Timestamp("1950-01-01")), "y", "x", 0), ["born", "z"]
     )
     assert (table["problem"] == "").tolist() == [False, True]
+
+
+def test_the_sensitivity_of_robust_keeps_its_ratio_of_bandwidths(samples):
+    design = rd.Design(samples["headst"], "mortHS", "povrate", 0)
+    chosen, table = rd.robust(design), rd.sensitivity(design, estimator=rd.robust)
+    assert table.loc[2, ["estimate", "conf_low"]].tolist() == approx(
+        [chosen.estimate, chosen.conf_low]
+    )
+    doubled = rd.robust(design, 2 * chosen.bandwidth, 2 * chosen.bias_bandwidth)
+    assert table.loc[3, "estimate"] == approx(doubled.estimate)
+    fixed = rd.sensitivity(design, bandwidths=[5], estimator=rd.robust, bias_bandwidth=20)
+    assert fixed.loc[0, "estimate"] == rd.robust(design, 5, 20).estimate

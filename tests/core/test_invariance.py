@@ -130,3 +130,67 @@ def test_every_option_is_honoured_or_refused(method, option):
         assert f"cannot honour {next(iter(option))}=" in str(error)
     else:
         assert result != approx(METHODS[method](design_of(data, SHARP)), rel=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"treatment": "took", "weights": "w", "cluster": "g"}])
+@pytest.mark.parametrize("factors", [["kind"], ["kind", "part"]])
+def test_no_result_depends_on_labels_or_their_order(data, factors, options):
+    """One level occurs only far from the cutoff, and one only on the left."""
+    rng = np.random.default_rng(0)
+    kind = np.where(data["x"] > 0.85, rng.integers(0, 3, len(data)), rng.integers(0, 2, len(data)))
+    kind = np.where((data["x"] < 0) & (data["g"] < 4), 3, kind)
+    data = data.assign(y=data["y"] + 5 * (kind == 1), part=data["g"] % 3)
+
+    def results(names, rename, covariates):
+        rows = data.assign(
+            kind=np.array(names)[kind], g=rename(data["g"]), part=rename(data["part"])
+        )
+        design = design_of(rows.astype({"part": str}), options, covariates=covariates)
+        return [*everything(design), rd.robust(design, 0.3, 0.95).conf_low]
+
+    expected = approx(results(list("abcd"), lambda codes: codes, factors), rel=1e-6)
+    assert results(list("bacd"), lambda codes: -codes, factors) == expected
+    assert results(list("dcab"), lambda codes: codes * 7 % 41, factors[::-1]) == expected
+
+
+def test_a_level_beyond_the_pilot_window_does_not_inflate_the_bound():
+    data = by_rows.simulate(1, 4000)
+    kind = np.where(data["x"] > 0.85, 2, data["g"] % 2)
+    kind[::3] %= 2
+    plain, shifted = (
+        rd.curvature_bound(
+            design_of(data.assign(kind=kind, y=data["y"] + effects), {}, absorb="kind"), "quartic"
+        )
+        for effects in (0, np.array([0, 5, 0])[kind])
+    )
+    assert shifted == approx(plain, rel=0.1)
+
+
+def test_the_fuzzy_series_ignores_the_clusters_labels():
+    data = by_rows.simulate(2).eval("took = took * (x >= 0)")
+    one, other = (
+        rd.series(design_of(rows, FUZZY, cluster="g"), 2, take_up_degree=0, draws=20)
+        for rows in (data, data.assign(g=-data["g"]))
+    )
+    assert one.std_error == approx(other.std_error)
+
+
+LEVELS = {
+    "robust": lambda d, level: rd.robust(d, level=level),
+    "conventional": lambda d, level: rd.robust(d, level=level).conventional,
+    "lee_card": lambda d, level: rd.lee_card(d, 0.7, level=level),
+    "lee_card, independent": lambda d, level: rd.lee_card(
+        d, 0.7, errors="independent", level=level
+    ),
+    "series": lambda d, level: rd.series(d, 3, level=level),
+    "series effect": lambda d, level: rd.series(d, 3, level=level).effect([0.5]).iloc[0],
+    "series baseline": lambda d, level: rd.series(d, 3, level=level).baseline([0.5]).iloc[0],
+    "unconfounded": lambda d, level: rd.unconfounded(d.replace(**FUZZY), 0.5, level=level).iloc[0],
+}
+
+
+@pytest.mark.parametrize("method", LEVELS)
+def test_the_level_sets_the_critical_value(method):
+    result = LEVELS[method](design_of(by_rows.simulate(4, 2000, scores=15), SHARP), 0.8)
+    assert result.conf_high - result.estimate == approx(1.2815516 * result.std_error)
+    assert result.estimate - result.conf_low == approx(1.2815516 * result.std_error)

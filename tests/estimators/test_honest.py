@@ -216,3 +216,26 @@ def test_both_ways_of_summing_by_cluster_equal_the_rows(scores, kernel):
         a = pd.Series(by_rows.estimator_weights(by_rows.regressors(data["x"]), kernel_weights))
         pairs = [(a.groupby(data[name]).sum() ** 2).sum() - a @ a for name in ("b", "g")]
         assert risk.trial(bandwidths).squares[2:, 0] == approx(pairs)
+
+
+@pytest.mark.parametrize("level", [0.6, 0.999])
+def test_the_search_minimises_the_length_at_the_level_asked_for(level):
+    data = by_rows.simulate(20, 300)
+    x, variance = data["x"].to_numpy(), pilot_variances(data)[0]
+
+    def length(bandwidth):
+        return by_rows.honest_criterion(
+            x, variance, bandwidth, 4, "triangular", "length", level=level
+        )
+
+    ours = rd.honest(rd.Design(data, "y", "x", 0), 4, criterion="length", level=level).bandwidth
+    assert length(ours) <= min(length(0.998 * ours), length(1.002 * ours))
+
+
+def test_bmes_largest_bias_adds_each_sides_largest_error():
+    data = by_rows.simulate(21, 600, scores=7)
+    errors = []
+    for _, side in data.groupby(data["x"] >= 0):
+        fitted = np.polyval(np.polyfit(side["x"], side["y"], 1), side["x"])
+        errors.append((side["y"] - fitted).groupby(side["x"]).mean().abs().max())
+    assert rd.bme(rd.Design(data, "y", "x", 0), 1).max_bias == approx(sum(errors))

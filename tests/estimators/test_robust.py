@@ -107,3 +107,9 @@ def test_two_bandwidths_and_leverage_corrections_agree_with_rdrobust(samples, nu
     found += [ours.conventional.estimate, ours.estimate]
     found += [ours.conventional.std_error, ours.std_error]
     assert found == approx(case["h_left":].astype(float).tolist(), rel=1e-6)
+
+
+def test_the_jump_in_the_second_derivative_is_twice_that_in_the_coefficient():
+    x = np.linspace(-1, 1, 201)
+    design = rd.Design(pd.DataFrame({"x": x, "y": 3 * x**2 * (x >= 0) + x**3}), "y", "x", 0)
+    assert rd.robust(design, 0.5, order=2, deriv=2).estimate == approx(6)

@@ -109,3 +109,32 @@ def test_duplicating_rows_within_clusters_adds_no_information():
     repeated = pd.concat([data] * 8)
     plain, clustered = (rd.Design(repeated, "y", "x", 0, cluster=name) for name in (None, "index"))
     assert rd.select_bandwidth(clustered) == approx(rd.select_bandwidth(plain) * 8**0.2)
+
+
+def test_with_a_donut_ik_measures_every_window_from_its_edge():
+    data, donut = by_rows.simulate(8, 4000), 0.15
+    x, y = data[data["x"].abs() >= donut][["x", "y"]].to_numpy().T
+    n, beyond, sides = len(x), np.abs(x) - donut, (x < 0, x >= 0)
+    h1 = 1.84 * x.std(ddof=1) * n**-0.2
+    density = (beyond <= h1).mean() / (2 * h1)
+    third = 6 * np.linalg.lstsq(by_rows.regressors(x, 3, False), y)[0][-1]
+    variances, second, noise = [y[side & (beyond <= h1)].var(ddof=1) for side in sides], [], 0
+    for side, variance in zip(sides, variances, strict=True):
+        h2 = (7200 * variance / (density * third**2 * side.sum())) ** (1 / 7)
+        used = side & (beyond <= h2)
+        second.append(2 * np.polyfit(x[used], y[used], 2)[0])
+        noise += 2160 * variance / (used.sum() * h2**4)
+    width = (480 * sum(variances) / (density * ((second[1] - second[0]) ** 2 + noise) * n)) ** 0.2
+    assert rd.select_bandwidth(rd.Design(data, "y", "x", 0, donut=donut)) == approx(donut + width)
+
+
+def test_with_a_donut_cross_validation_leaves_the_same_gap_before_each_row():
+    data = by_rows.simulate(9, 150).query("abs(x) >= 0.1")
+    grid, ours = cross_validation_curve(
+        cells_of(rd.Design(data, "y", "x", 0, donut=0.1)), "triangular"
+    )
+    x, y = data["x"].to_numpy(), data["y"].to_numpy()
+    literal = [
+        by_rows.cross_validation(x, y, np.ones(len(x)), h, "triangular", gap=0.1) for h in grid
+    ]
+    assert ours == approx(literal, rel=1e-6)

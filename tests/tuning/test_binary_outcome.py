@@ -200,3 +200,32 @@ def test_separation_is_refused(discrete, link, options):
 def test_bad_input(change, options, message):
     with pytest.raises(rd.RDError, match=message):
         rd.curvature_bound(rd.Design(change(sample(7)), "y", "x", 0), "logit", **options)
+
+
+def many_rows(index, seed):
+    x, n = np.arange(-100, 100), 1000
+    share = np.random.default_rng(seed).binomial(n, stats.logistic.cdf(index(x))) / n
+    table = {"x": x, "n": n, "mean": share, "variance": share * (1 - share) * n / (n - 1)}
+    return rd.Design.from_cells(pd.DataFrame(table), 0)
+
+
+def test_automatic_knots_do_not_take_noise_for_curvature():
+    design = many_rows(lambda x: -2 + 0 * x, seed=0)
+    fit = rd.binary_index(design, knots="auto")
+    assert fit.nodes.groupby("side").size().tolist() == [3, 3]
+    assert fit.bound < rd.curvature_bound(design, "logit") / 20
+    assert rd.honest(design, "logit", knots="auto").bound == fit.bound
+
+
+def test_automatic_knots_follow_a_real_wave():
+    design = many_rows(lambda x: np.sin(x / 10), seed=1)
+    largest = np.abs(np.diff(stats.logistic.cdf(np.sin(np.arange(100) / 10)), 2)).max()
+    assert largest < rd.curvature_bound(design, "logit", "auto") < 5 * largest
+
+
+def test_knots_apply_to_the_index_rules_only():
+    design = many_rows(lambda x: 0 * x, seed=2)
+    with pytest.raises(rd.RDError, match="applies only to bound='logit'"):
+        rd.honest(design, knots="auto")
+    with pytest.raises(rd.RDError, match="Did you mean 'auto'"):
+        rd.binary_index(design, knots="automatic")

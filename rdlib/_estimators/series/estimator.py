@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from rdlib._core.cautions import variation_cautions
 from rdlib._core.cells import Cells
 from rdlib._core.design import Design, cells_of, refuse, scale_of, unpooled_cells
 from rdlib._core.estimate import Estimate
+from rdlib._core.inference import undercoverage
 from rdlib._core.orthonormal import for_covariates
 from rdlib._core.results import build
+from rdlib._core.support import plain_support
 from rdlib._data.columns import Floats, column_names
 from rdlib._data.errors import RDError, check_choice, check_integer, check_level, plural
 from rdlib._data.scores import Scale
@@ -207,6 +210,10 @@ def series(
         coefficients = sharp_coefficients(cells, steps)
     at_cutoff = tensor(steps.bases.effect(np.zeros(1)), further.given({}))
     estimate, error = (float(value[0]) for value in coefficients.effect(at_cutoff))
+    loadings = (at_cutoff @ steps.operators(cells.mass)[0])[0]
+    cautions = undercoverage(
+        plain_support(cells, loadings), "hc1", "Use a lower degree or fewer knots."
+    )
     take_up, take_up_error = coefficients.take_up_at_cutoff()
     return build(
         SeriesEstimate,
@@ -222,6 +229,7 @@ def series(
         first_stage=take_up,
         first_stage_std_error=take_up_error,
         notes=notes,
+        cautions=cautions + variation_cautions(cells, error),
         _scale=scale_of(design),
         _ends=cells.take(np.arange(0)),
         _bases=steps.bases,

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from rdlib._core.cells import Cells
 from rdlib._core.clusters import check_clusters
 from rdlib._core.variance import sandwich
-from rdlib._data.columns import Floats
+from rdlib._data.columns import Floats, Integers
 from rdlib._data.errors import RDError
 from rdlib._estimators.series.steps import Steps, splines
 from rdlib._tuning.curvature.likelihood import LINKS, maximise
@@ -90,17 +90,7 @@ def fuzzy_coefficients(
     u, centre = cells.sign * cells.x, _untreated_mean(cells, steps)
     probit = splines(u[treated], degree, u[:0])
     regressors = np.hstack([probit(u), steps.further[:, 1:]])
-    if not cells.clusters:  # rank the rows by content, so that their order cannot matter
-        keys = [
-            cells.mass,
-            *(() if cells.covariates is None else cells.covariates.T),
-            *cells.mean.T,
-            u,
-        ]
-        units = np.argsort(np.lexsort(keys))
-    else:
-        check_clusters(cells)
-        units = np.unique(cells.clusters[0].codes, return_inverse=True)[1]
+    units = _bootstrap_units(cells, u)
     rng, results = np.random.default_rng(seed), []
     for draw in range(draws + 1):
         mass = cells.mass * (rng.exponential(size=units.max() + 1)[units] if draw else 1)
@@ -119,3 +109,20 @@ def fuzzy_coefficients(
         results.append((effect @ y, baseline @ y, index))
     of_effect, of_baseline, indices = map(np.array, zip(*results, strict=True))
     return Coefficients(of_effect, of_baseline, centre, (probit, indices), 1 / draws)
+
+
+def _bootstrap_units(cells: Cells, u: Floats) -> Integers:
+    """Each row's unit: itself, or its cluster. Units are ranked by their content, so that neither
+    the order of the rows nor the clusters' labels can matter."""
+    keys = [cells.mass, *(() if cells.covariates is None else cells.covariates.T), *cells.mean.T, u]
+    ranks = np.argsort(np.lexsort(keys))
+    if not cells.clusters:
+        return ranks
+    check_clusters(cells)
+    clusters = np.unique(cells.clusters[0].codes, return_inverse=True)[1]
+    # Rows that are alike share a rank, and a cluster is known by the sums of its rows' ranks.
+    alike = np.unique(np.column_stack([u, cells.mean, cells.mass]), axis=0, return_inverse=True)[
+        1
+    ].ravel()
+    sums = [np.bincount(clusters, alike.astype(float) ** power) for power in (2, 1, 0)]
+    return np.argsort(np.lexsort(sums))[clusters]

@@ -12,6 +12,7 @@ from rdlib._core.fit import fit
 from rdlib._core.intervals import half_length
 from rdlib._core.window import Specification
 from rdlib._data.columns import Floats
+from rdlib._tuning.bandwidth.ik import reach
 from rdlib._tuning.bandwidth.risk import Risk
 
 CRITERIA = ("mse", "length", "one-sided")
@@ -34,32 +35,47 @@ def search_bandwidth(
     cells: Cells, bound: float, kernel: str, criterion: str, level: float
 ) -> float:
     """The global minimiser of the criterion, without covariates; `bound` is the outcome's."""
-    nearest = [cells.distances(side, 3).tolist() for side in SIDES]
-    if min(map(len, nearest)) < 2:
-        fit(cells, Specification(kernel=kernel))  # raises, naming the side
+    steps = window_steps(cells, kernel)
     risk = Risk(cells, kernel)
 
     def objective(bandwidth: Floats) -> Floats:
         deviation, bias = risk.at(bandwidth)
         return criterion_value(criterion, deviation, bound * bias, level)
 
-    # A smooth kernel's search needs only the nearest kinks, and the last.
+    if kernel == "uniform":
+        blocks = np.array_split(steps, 1 + len(steps) // _BLOCK)  # keeps the temporaries small
+        return float(steps[_last_minimum(np.concatenate(list(map(objective, blocks))))])
+    if math.isinf(steps[0]):
+        return math.inf
+    best, least = _minimise(objective, steps[0], steps[1:]), _three_rows(cells)
+    return best if cells.edge(best, closed=False) >= least else 1.01 * least
+
+
+def _three_rows(cells: Cells) -> float:
+    """A line needs two scores, and a third row if it is to leave a residual."""
+    return max(reach(cells, side, scores=2, rows=3) for side in SIDES)
+
+
+def window_steps(cells: Cells, kernel: str) -> Floats:
+    """The narrowest bandwidth worth trying, and then those at which another score enters.
+
+    For a smooth kernel these are kinks in the criterion, and only the nearest and last are given.
+    """
+    nearest = [cells.distances(side, 3).tolist() for side in SIDES]
+    if min(map(len, nearest)) < 2:
+        fit(cells, Specification(kernel=kernel))  # raises, naming the side
     count = None if kernel == "uniform" else 2 * _KINKS
     steps = np.union1d(*(cells.distances(side, count) for side in SIDES))
     steps = np.union1d(steps, np.abs(cells.x[[0, -1]])) if count else steps
     # A score and its mirror image may differ by rounding error, but they enter together.
     steps = steps[np.diff(steps, append=np.inf) > cells.slack(steps)]
-    least = max(side[1] for side in nearest)
     if kernel == "uniform":
-        steps = steps[steps >= least]
-        blocks = np.array_split(steps, 1 + len(steps) // _BLOCK)  # keeps the temporaries small
-        return float(steps[_last_minimum(np.concatenate(list(map(objective, blocks))))])
+        return steps[steps >= _three_rows(cells)]
+    least = max(side[1] for side in nearest)
     # Until a third score enters, each line passes through two means whatever the bandwidth.
     third = min((side[2] for side in nearest if len(side) > 2), default=math.inf)
-    if math.isinf(third):
-        return math.inf
     lowest = max(least + 1e-3 * (least - cells.donut) + 4 * cells.slack(least), third)
-    return _minimise(objective, lowest, steps[steps > lowest])
+    return np.append(lowest, steps[steps > lowest])
 
 
 def _last_minimum(values: Floats) -> int:

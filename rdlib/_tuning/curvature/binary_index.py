@@ -12,7 +12,7 @@ from rdlib._core.cells import SIDES, Cells, Side
 from rdlib._core.design import Design, cells_of, refuse, scale_of
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_choice, check_flag, plural
-from rdlib._tuning.curvature.knots import Knots, as_distances, place, spread_over
+from rdlib._tuning.curvature.knots import AUTO, Knots, as_distances, place, spread_over
 from rdlib._tuning.curvature.likelihood import (
     LINKS,
     Link,
@@ -74,7 +74,8 @@ def binary_index(
     knots
         A number for each side, or their positions. The default undersmooths, so as to err
         towards a large bound: n^(1/4) knots for a side of n rows, or every interior score if
-        that is fewer.
+        that is fewer. "auto" takes as many as the data support, by the Bayesian information
+        criterion, and at least one a side. Its bound is far less noisy, and so smaller.
     conservative
         Allow the slope to change by as much as the largest slope from one segment to the next.
     constrained
@@ -92,23 +93,29 @@ def binary_index(
         design,
         0,
         check_choice("link", link, LINKS),
-        as_distances(design, knots),
+        checked_knots(design, knots),
         check_flag("conservative", conservative),
         check_flag("constrained", constrained),
     )
+
+
+def checked_knots(design: Design, knots: Knots) -> int | Floats | str | None:
+    if isinstance(knots, str):
+        return check_choice("knots, if it is not a number or positions,", knots, (AUTO,))
+    return as_distances(design, knots)
 
 
 def fit_index(
     design: Design,
     variable: int,
     link: str,
-    knots: int | Floats | None = None,
+    knots: int | Floats | str | None = None,
     conservative: bool = False,
     constrained: bool = False,
 ) -> BinaryIndex:
     cells, name = cells_of(design).variable(variable), (design.outcome, design.treatment)[variable]
     _check_binary(cells, name, link)
-    placed = None if knots is None else place(cells, knots)
+    placed = None if knots is None or isinstance(knots, str) else place(cells, knots)
     shapes, rows, notes, fit = [], [], [], 0.0
     for side, direction in zip(SIDES, (-1, 1), strict=True):
         lines, distances = cells.take(cells.side(side)), cells.distances(side)
@@ -116,7 +123,12 @@ def fit_index(
             notes.append(f"{name} never varies on the {side} side, which counts as flat.")
             continue
         cells.require_scores(side, 3, f"the {link} rule", "Give the bound as a number.")
-        inner = default_knots(distances, lines.effective_rows()) if placed is None else placed[side]
+        if placed is not None:
+            inner = placed[side]
+        elif knots is None:
+            inner = default_knots(distances, lines.effective_rows())
+        else:
+            inner = _supported_knots(lines, distances, LINKS[link], side)
         nodes = np.concatenate([distances[:1], inner, distances[-1:]])
         index = _fit_side(lines, nodes, LINKS[link], constrained, side)
         shapes.append((nodes, index[None]))
@@ -142,6 +154,36 @@ def fit_index(
 
 def default_knots(distances: Floats, rows: float) -> Floats:
     return spread_over(distances, min(math.ceil(rows**0.25 - 1e-9), len(distances) - 2))
+
+
+def counts_to_try(most: int) -> list[int]:
+    """1, 2, 3, 4, 6, 9... Without any knot there would be no curvature to see."""
+    counts = [1]
+    while (following := max(counts[-1] + 1, int(1.5 * counts[-1]))) <= most:
+        counts.append(following)
+    return counts
+
+
+def information_criterion(log_likelihood: Any, n_knots: int, rows: Any) -> Any:
+    """Schwarz's, of which less is better."""
+    return n_knots * np.log(rows) - 2 * log_likelihood
+
+
+def _supported_knots(lines: Cells, distances: Floats, link: Link, side: Side) -> Floats:
+    rows, distance = lines.effective_rows(), np.abs(lines.x)
+    mass = lines.mass * rows / lines.mass.sum()
+    best, chosen = math.inf, spread_over(distances, 1)
+    for count in counts_to_try(len(default_knots(distances, rows))):
+        inner = spread_over(distances, count)
+        nodes = np.concatenate([distances[:1], inner, distances[-1:]])
+        try:
+            index = _fit_side(lines, nodes, link, False, side)
+        except RDError:  # the spline can chase cells that never vary
+            continue
+        fit = log_likelihood(np.interp(distance, nodes, index), lines.mean[:, 0], mass, link)
+        if (criterion := information_criterion(fit, count, rows)) < best:
+            best, chosen = criterion, inner
+    return chosen
 
 
 def hats(distance: Floats, nodes: Floats) -> Floats:

@@ -12,6 +12,7 @@ from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_integer, plural
 
 Knots: TypeAlias = int | Iterable[Any] | None
+AUTO = "auto"
 
 
 def as_distances(design: Design, knots: Knots) -> int | Floats | None:

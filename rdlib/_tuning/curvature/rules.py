@@ -1,5 +1,7 @@
 """Rules of thumb for the bound on the second derivative."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rdlib._core.cells import SIDES, Cells
@@ -8,9 +10,9 @@ from rdlib._core.design import Design, cells_of, refuse
 from rdlib._core.fit import fit
 from rdlib._core.lines import OUTCOME
 from rdlib._core.window import Specification
-from rdlib._data.errors import RDError, check_choice
+from rdlib._data.errors import OptionError, RDError, check_choice, check_number
 from rdlib._tuning.bandwidth.honest_search import search_bandwidth
-from rdlib._tuning.curvature.binary_index import binary_index, fit_index
+from rdlib._tuning.curvature.binary_index import binary_index, checked_knots, fit_index
 from rdlib._tuning.curvature.knots import Knots
 from rdlib._tuning.curvature.likelihood import LINKS
 
@@ -32,12 +34,14 @@ def curvature_bound(
 
     Parameters
     ----------
+    design
+        Only its outcome counts, even if it is fuzzy.
     method
         "quartic": the largest second derivative of a quartic fitted to each side (Armstrong and
         Kolesár 2020). "quadratic": twice that of a quadratic (Imbens and Wager 2019). "logit" and
         "probit", for a binary outcome: the bound that a fitted spline index implies.
     knots, conservative, constrained
-        For "logit" and "probit"; see `binary_index`.
+        For "logit" and "probit"; see `binary_index`. With many rows, prefer `knots="auto"`.
 
     Examples
     --------
@@ -55,22 +59,37 @@ def curvature_bound(
     return polynomial_rule(net_of_covariates(cells.variable(OUTCOME), method), method)
 
 
-def bounds_by_rule(
-    design: Design, method: str, kernel: str, criterion: str, level: float
-) -> tuple[Cells, list[float], list[str]]:
-    """The lines net of covariates, a bound for each of outcome and treatment, and notes."""
+def choose_bounds(
+    design: Design, bound: object, knots: Knots, kernel: str, criterion: str, level: float
+) -> tuple[list[float], Cells | None, list[str]]:
+    """A bound for each of outcome and treatment; the lines net of covariates, if a rule needed
+    them; and notes."""
     cells = cells_of(design)
-    variables = range(1 + cells.fuzzy)
+    if knots is not None and not (isinstance(bound, str) and bound in LINKS):
+        raise OptionError("knots= applies only to bound='logit' and bound='probit'.")
+    if not isinstance(bound, str):
+        return _given_bounds(bound, cells), None, []
+    variables = range(cells.mean.shape[1])
     notes = [
-        f"The curvature bound is from the {method} rule of thumb. Data cannot confirm a bound, "
+        f"The curvature bound is from the {bound} rule of thumb. Data cannot confirm a bound, "
         "so see how the interval varies with it."
     ]
-    if check_choice("bound", method, BOUND_RULES) in LINKS:
+    if check_choice("bound", bound, BOUND_RULES) in LINKS:
         refuse(design, "A logit or probit bound", "covariates", "absorb")
-        fits = [fit_index(design, variable, method) for variable in variables]
-        return cells, [f.bound for f in fits], [*notes, *(note for f in fits for note in f.notes)]
-    net = net_of_covariates(cells, method, kernel, criterion, level)
-    return net, [polynomial_rule(net.variable(variable), method) for variable in variables], notes
+        fits = [fit_index(design, each, bound, checked_knots(design, knots)) for each in variables]
+        return [f.bound for f in fits], cells, [*notes, *(note for f in fits for note in f.notes)]
+    net = net_of_covariates(cells, bound, kernel, criterion, level)
+    return [polynomial_rule(net.variable(each), bound) for each in variables], net, notes
+
+
+def _given_bounds(bound: object, cells: Cells) -> list[float]:
+    if not cells.fuzzy:
+        return [check_number("In a sharp design, bound", bound, allow_zero=True)]
+    if not isinstance(bound, Sequence | np.ndarray) or len(bound) != 2:
+        raise RDError(
+            f"A fuzzy design needs two bounds, as bound=(outcome, treatment); got {bound!r}."
+        )
+    return [check_number("Each bound", value, allow_zero=True) for value in bound]
 
 
 def net_of_covariates(
