@@ -13,6 +13,7 @@ from rdlib._core.estimate import Estimate
 from rdlib._data.collapse import collapse
 from rdlib._data.errors import RDError, WeakFirstStageWarning
 from rdlib._data.reading.read import read_data
+from rdlib._estimators.anderson_rubin.estimator import anderson_rubin
 from rdlib._estimators.bme import bme
 from rdlib._estimators.honest import honest
 from rdlib._estimators.lee_card import LeeCardEstimate, lee_card
@@ -39,6 +40,7 @@ __all__ = [
     "RobustEstimate",
     "SeriesEstimate",
     "WeakFirstStageWarning",
+    "anderson_rubin",
     "balance",
     "binary_index",
     "bme",

@@ -14,6 +14,7 @@ Digits = int | Mapping[str, int]
 
 _DEFAULT_DIGITS = 3
 _LIMITS = ((" low", " high"), ("conf_low", "conf_high"))
+_GAP = ["gap_low", "gap_high"]  # what a confidence set of two half-lines leaves out
 _HEADINGS = {  # for the columns of Estimate.tidy
     "estimate": "Estimate",
     "std_error": "Std. error",
@@ -39,6 +40,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "−": "$-$",
     "∞": r"$\infty$",
     "×": r"$\times$",
+    "∪": r"$\cup$",
 }
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?|-inf")
 
@@ -84,21 +86,30 @@ def _general(number: float) -> str:
     return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else f"{number:z.4g}"
 
 
+def _interval(low: str, high: str, gap_low: str = "", gap_high: str = "") -> str:
+    if gap_low or gap_high:
+        return f"({low}, {gap_low}) ∪ ({gap_high}, {high})"
+    return f"({low}, {high})" if low or high else ""
+
+
 def _layout(frame: pd.DataFrame, digits: Digits, transpose: bool) -> pd.DataFrame:
     """Text cells, with each pair of limits joined into one interval."""
     places = digits if isinstance(digits, Mapping) else {"": digits}
     frame = frame.rename(columns=str)
     shown: dict[str, list[str]] = {}
-    for name in frame.columns:
+    has_gaps = {*_GAP, *_LIMITS[1]} <= set(frame.columns)
+    for name in frame.columns.drop(_GAP) if has_gaps else frame.columns:
         label, parts = name, [name]
         for low, high in _LIMITS:
             stem = name.removesuffix(low).removesuffix(high)
             if stem != name and {stem + low, stem + high} <= set(frame.columns):
                 label, parts = stem or "interval", [stem + low, stem + high]
+        if has_gaps and label == "interval":
+            parts += _GAP
         count = places.get(label, places.get("", _DEFAULT_DIGITS))
         cells = [[_show(v, None if count < 0 else count) for v in frame[part]] for part in parts]
-        if len(parts) == 2:
-            cells = [[f"({a}, {b})" if a or b else "" for a, b in zip(*cells, strict=True)]]
+        if len(parts) > 1:
+            cells = [[_interval(*ends) for ends in zip(*cells, strict=True)]]
         shown[_HEADINGS.get(label, label)] = cells[0]
     table = pd.DataFrame(shown, index=frame.index.map(str))
     return table.T if transpose else table

@@ -1,6 +1,7 @@
 """Intervals side by side, and against a bandwidth or a bound."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,18 @@ _AXIS_LABELS = {
 }
 
 
+def _edges(values: list[float]) -> tuple[float, float]:
+    """Axis limits that leave room beyond zero and every finite value."""
+    finite = [0.0, *(value for value in values if np.isfinite(value))]
+    margin = 0.15 * (max(finite) - min(finite)) or 1.0
+    return min(finite) - margin, max(finite) + margin
+
+
 def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
-    """Plot one labelled interval per estimate, from the top down, with zero marked."""
+    """Plot one labelled interval per estimate, from the top down, with zero marked.
+
+    A set that has no end on some side runs to the edge there, and ends in an arrow.
+    """
     if not isinstance(estimates, Mapping) or {
         isinstance(e, Estimate) for e in estimates.values()
     } != {True}:
@@ -27,7 +38,17 @@ def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> A
     ax = axes(ax)
     rows, results = np.arange(len(estimates)), list(estimates.values())
     ax.axvline(0, color=GREY, linewidth=0.9, linestyle=":")
-    ax.hlines(rows, [r.conf_low for r in results], [r.conf_high for r in results], color=DARK)
+    pieces = np.array([(row, *piece) for row in rows for piece in results[row].pieces])
+    ends = pieces[:, 1:]
+    if np.isinf(ends).any():
+        edges = ax.set_xlim(_edges([*ends.ravel(), *(result.estimate for result in results)]))
+        for end, edge, arrow in zip(ends.T, edges, "<>", strict=True):
+            open_rows = pieces[np.isinf(end), 0]
+            ax.plot(
+                [edge] * len(open_rows), open_rows, arrow, color=DARK, markersize=5, clip_on=False
+            )
+        ends = np.clip(ends, *edges)
+    ax.hlines(pieces[:, 0], ends[:, 0], ends[:, 1], color=DARK)
     ax.scatter([r.estimate for r in results], rows, s=16, color=DARK, zorder=3)
     ax.set_yticks(rows, [literal(label) for label in estimates])
     ax.set_ylim(len(rows) - 0.4, -0.6)
@@ -53,7 +74,17 @@ def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = 
     if table[x].dropna().duplicated().any():
         raise RDError(f"Several rows share a value of {x}. Plot a part of the table at a time.")
     ax = axes(ax)
-    ax.fill_between(table[x], table["conf_low"], table["conf_high"], color=PALE, linewidth=0)
+    limits = table.reindex(columns=["conf_low", "gap_low", "gap_high", "conf_high"]).astype(float)
+    if np.isinf(limits).any(axis=None):
+        edges = ax.set_ylim(_edges([*limits.to_numpy().ravel(), *table["estimate"]]))
+        low, gap_low, gap_high, high = limits.clip(*edges).to_numpy().T
+        split = ~np.isnan(gap_low)
+        # Sets of different shapes cannot be joined, so each row is a bar.
+        shading: dict[str, Any] = {"step": "mid", "color": PALE, "linewidth": 0}
+        ax.fill_between(table[x], low, np.where(split, gap_low, high), **shading)
+        ax.fill_between(table[x], np.where(split, gap_high, high), high, **shading)
+    else:
+        ax.fill_between(table[x], table["conf_low"], table["conf_high"], color=PALE, linewidth=0)
     ax.plot(table[x], table["estimate"], color=DARK, linestyle="-", label="Estimate")
     for limit, label in (("conf_low", "Confidence limits"), ("conf_high", None)):
         ax.plot(table[x], table[limit], color=DARK, linewidth=0.8, linestyle="--", label=label)

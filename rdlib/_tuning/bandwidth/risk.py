@@ -20,6 +20,7 @@ class Trial:
     # the sum of the products of two loadings in one cluster
     bias: Floats  # the worst case when the bound is one
     jump: Floats | None  # of outcome and treatment, when fuzzy
+    leverage: Floats  # the share of Σ loading² that a row of mean weight has at the nearest score
 
 
 class Risk:
@@ -41,15 +42,20 @@ class Risk:
         for sums in self.clusters:
             squares.append(sums.at([left, right]) - left.squares - right.squares)
         jump = self.sides[1].limits(right) - self.sides[0].limits(left) if self.fuzzy else None
-        return Trial(np.array(squares), np.abs(left.bias + right.bias) * self.unit**2 / 2, jump)
+        nearest = np.maximum(left.polynomial[0] ** 2, right.polynomial[0] ** 2)
+        bias = np.abs(left.bias + right.bias) * self.unit**2 / 2
+        return Trial(np.array(squares), bias, jump, nearest / (left.squares + right.squares))
 
-    def deviation(self, trial: Trial, combination: Floats) -> Floats:
-        """Of the jump in a combination of the variables, which has a column for each bandwidth."""
-        moments = (combination * (self.moments @ combination)).sum(axis=1)
+    def deviations(self, trial: Trial, combinations: Floats) -> Floats:
+        """Of the jump in each combination of the variables: combinations by bandwidths."""
+        return np.sqrt(np.maximum(self._moments(combinations).T @ trial.squares, 0))
+
+    def _moments(self, combinations: Floats) -> Floats:
+        moments = (combinations * (self.moments @ combinations)).sum(axis=1)
         for way, size in enumerate(self.largest_clusters, start=2):
             # A covariance below this is impossible for the largest cluster.
             moments[way] = np.maximum(moments[way], -moments[:2].min(axis=0) / (size - 1))
-        return np.sqrt(np.maximum((moments * trial.squares).sum(axis=0), 0))
+        return moments
 
     def at(self, bandwidth: Floats) -> tuple[Floats, Floats]:
         """The standard deviation, and the worst-case bias when the bound is one. In a fuzzy design
@@ -59,7 +65,8 @@ class Risk:
         if trial.jump is not None:
             reduced_form, first_stage = trial.jump
             combination[TREATMENT] = -reduced_form / np.where(first_stage == 0, 1e-30, first_stage)
-        return self.deviation(trial, combination), trial.bias
+        variance = (self._moments(combination) * trial.squares).sum(axis=0)
+        return np.sqrt(np.maximum(variance, 0)), trial.bias
 
 
 def _pilot_moments(pilot: Fit, ways: list[int]) -> Floats:

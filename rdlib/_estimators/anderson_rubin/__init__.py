@@ -1,0 +1,1 @@
+"""Bias-aware Anderson-Rubin sets for fuzzy designs."""
