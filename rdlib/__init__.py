@@ -5,7 +5,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from rdlib import datasets
-from rdlib._checks.density.choose import DensityTest, density_test
+from rdlib._checks.density.choose import density_test
+from rdlib._checks.density.result import DensityTest
 from rdlib._checks.sweeps import balance, placebo_cutoffs, sensitivity
 from rdlib._checks.unconfoundedness import unconfounded
 from rdlib._core.design import Design

@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from rdlib._checks.density.choose import DensityTest, is_coarse
+from rdlib._checks.density.counts import is_coarse
 from rdlib._checks.density.mccrary import histogram, smooth
+from rdlib._checks.density.result import DensityTest
 from rdlib._core.cells import SIDES
 from rdlib._core.design import Design, scores_of
 from rdlib._data.errors import RDError, check_number

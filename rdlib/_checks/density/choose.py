@@ -1,12 +1,21 @@
 """`density_test`: has the running variable been manipulated at the cutoff?"""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from rdlib._checks.density.frandsen import frandsen
+from rdlib._checks.density.binomial import binomial
+from rdlib._checks.density.counts import Counts, counts_of, is_coarse
+from rdlib._checks.density.frandsen import check_spacing, first_treated, frandsen
+from rdlib._checks.density.heaping import (
+    calibrated_p_value,
+    has_mass_points,
+    is_heaped,
+    step_p_value,
+)
 from rdlib._checks.density.local_poly import local_poly_density
-from rdlib._checks.density.mccrary import default_bin_width, mccrary
+from rdlib._checks.density.mccrary import mccrary
+from rdlib._checks.density.result import DensityTest
 from rdlib._core.cells import SIDES, Cells
 from rdlib._core.design import Design, refuse, scores_of
 from rdlib._data.errors import RDError, check_choice, check_number
@@ -15,58 +24,11 @@ _TUNING = {
     "mccrary": ("bandwidth", "bin_width"),
     "local-poly": ("bandwidth",),
     "discrete": ("bound",),
+    "binomial": ("window",),
 }
+_STEP_PENALTY = 5  # the step test gets a fifth of the level, so that it adds little to the size
 
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class DensityTest:
-    """A test that the running variable's density is smooth at the cutoff.
-
-    Attributes
-    ----------
-    method
-        "mccrary", "local-poly" or "discrete".
-    estimate, std_error
-        "mccrary": the jump in the log density, treated minus untreated. "local-poly": the jump in
-        the density. "discrete": the share of the first treated score in the rows at it and its
-        two neighbours, near 1/3 if all is well.
-    bandwidth, bin_width, bound
-        The tuning values in use, or None. For "local-poly", bandwidth is a (left, right) pair.
-    n_obs
-        The rows that the test rests on.
-    """
-
-    method: str
-    p_value: float
-    estimate: float
-    std_error: float
-    n_obs: int
-    bandwidth: float | tuple[float, float] | None = None
-    bin_width: float | None = None
-    bound: float | None = None
-    notes: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        title, measure = {
-            "mccrary": ("McCrary's density test", "jump in the log density"),
-            "local-poly": ("Cattaneo, Jansson and Ma's density test", "jump in the density"),
-            "discrete": (
-                "Frandsen's test for a discrete score",
-                "share at the first treated score",
-            ),
-        }[self.method]
-        tuning = {"bandwidth": self.bandwidth, "bin width": self.bin_width, "bound k": self.bound}
-        shown = {name: np.atleast_1d(v) for name, v in tuning.items() if v is not None}
-        settings = "".join(
-            f"{name} {' and '.join(f'{x:.4g}' for x in v)}, " for name, v in shown.items()
-        )
-        p_value = f"= {self.p_value:.4f}" if self.p_value >= 1e-4 else "< 0.0001"
-        lines = [
-            f"{title}: p {p_value}",
-            f"  {measure} {self.estimate:z.4g} (standard error {self.std_error:.4g})",
-            f"  {settings}{self.n_obs:,} rows",
-        ]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+_HEAPED = "The score is heaped, or otherwise irregular, away from the cutoff too"
 
 
 def density_test(
@@ -76,24 +38,37 @@ def density_test(
     bandwidth: float | None = None,
     bin_width: float | None = None,
     bound: float | None = None,
+    window: float | None = None,
 ) -> DensityTest:
     """Test for bunching on one side of the cutoff.
 
-    The test sees the design's rows, so not those dropped for a missing value. A donut is
-    refused, since it removes the very rows in question.
-
     Parameters
     ----------
+    design
+        The test sees its rows, so not those dropped for a missing value. For every row that has
+        a score, pass `design.replace(outcome=None)`. A donut is refused, since it removes the
+        very rows in question.
     method
         "mccrary": local linear fits to a fine histogram (McCrary 2008). "local-poly": the
-        bias-corrected test of Cattaneo, Jansson and Ma (2020). "discrete": an exact binomial test
-        on the three scores at the cutoff (Frandsen 2017). "auto": "discrete" when scores near the
-        cutoff are tied and lie over a quarter of McCrary's bin width apart, and else "mccrary".
+        bias-corrected test of Cattaneo, Jansson and Ma (2020). "discrete": an exact test on the
+        three scores at the cutoff (Frandsen 2017). "binomial": an exact test that the two sides
+        of a small window hold as many rows.
+
+        "auto" is "discrete" for a coarse score, together with a test for a step across more
+        scores, and otherwise "mccrary". If the score is heaped, its p-value is instead calibrated
+        on false cutoffs.
     bandwidth, bin_width
         The first for the two continuous tests, the second for McCrary's; by default automatic.
     bound
         For "discrete": Frandsen's k, the fraction by which the mass at a score may differ from
         the mean of its neighbours'. By default, what a fitted normal distribution would need.
+        Given a bound, "auto" is Frandsen's test alone.
+    window
+        For "binomial": the half-width. By default the least that holds 20 rows on each side.
+
+    Returns
+    -------
+    DensityTest
 
     Examples
     --------
@@ -105,35 +80,93 @@ def density_test(
     """
     cells = scores_of(design)
     refuse(design, "A density test", "donut")
-    notes = list(design.notes)
-    if check_choice("method", method, ("auto", *_TUNING)) == "auto":
-        method = "discrete" if is_coarse(cells) else "mccrary"
-    elif method != "discrete" and is_coarse(cells):
-        notes.append("The score is coarse, which can make this test reject falsely.")
-    given = {"bandwidth": bandwidth, "bin_width": bin_width, "bound": bound}
+    automatic, coarse = (
+        check_choice("method", method, ("auto", *_TUNING)) == "auto",
+        is_coarse(cells),
+    )
+    if automatic:
+        method = "discrete" if coarse else "mccrary"
+    given = {"bandwidth": bandwidth, "bin_width": bin_width, "bound": bound, "window": window}
     for name, value in given.items():
         if value is not None:
             check_number(name, value, allow_zero=name == "bound")
             if name not in _TUNING[method]:
                 raise RDError(f"The {method} test has no {name}. Drop it, or set method=.")
+    if method != "mccrary":
+        refuse(design, f"The {method} density test", "weights")
+    if method in ("local-poly", "binomial"):
+        refuse(design, f"The {method} density test", "cluster")
+
+    counts, notes = counts_of(cells), list(design.notes)
+    cautions: list[str] = []
+    fields: dict[str, Any]
     if method == "mccrary":
-        return DensityTest(
-            method=method, notes=tuple(notes), **mccrary(cells, bandwidth, bin_width)
-        )
-    refuse(design, f"The {method} density test", "weights", "cluster")
-    if method == "local-poly":
-        return DensityTest(
-            method=method, notes=tuple(notes), **local_poly_density(cells, bandwidth)
-        )
-    if bound is None:
-        notes.append("The default k suits a bell-shaped score. Heaping or a sharp peak needs more.")
-    return DensityTest(method=method, notes=tuple(notes), **frandsen(cells, bound))
+        fields = mccrary(cells, bandwidth, bin_width)
+    elif method == "local-poly":
+        fields = local_poly_density(cells, bandwidth)
+    elif method == "binomial":
+        fields = binomial(cells, window)
+    else:
+        # Where many scores are skipped, as weekends are, a gap at the cutoff is nothing special.
+        if not (automatic and bound is None and _has_gaps(counts)):
+            check_spacing(cells)
+        fields = frandsen(cells, counts, bound)
+        if bound is None:
+            notes.append("The default k suits a bell-shaped score. A sharp peak needs more.")
+
+    reach = float(np.max(fields.get("bandwidth", 0)))
+    heaped = is_heaped(counts, reach) or (reach > 0 and has_mass_points(cells, reach))
+    if bound is not None:
+        pass  # the user has said how irregular the counts may be
+    elif automatic and heaped:
+        _calibrate(fields, cells, counts, notes, cautions)
+    elif automatic and coarse:
+        _add_step_test(fields, cells, counts, notes)
+    elif heaped:
+        cautions.append(f"{_HEAPED}, which can make this test reject falsely. Use method='auto'.")
+    if coarse and method in ("mccrary", "local-poly"):
+        cautions.append("The score is coarse, which can make this test reject falsely.")
+    if coarse and method == "binomial":
+        cautions += _unequal_scores(cells.within(fields["window"], fields["window"]))
+    return DensityTest(method=method, notes=(*cautions, *notes), cautions=tuple(cautions), **fields)
 
 
-def is_coarse(cells: Cells) -> bool:
-    """Whether the ten scores nearest the cutoff are tied, and too far apart for fine bins."""
-    codes = cells.score_codes
-    first, last = max(codes[cells.split] - 5, 0), min(codes[cells.split] + 4, codes[-1])
-    extent = sum(cells.distances(side, 5)[-1] for side in SIDES)
-    tied = np.median(np.bincount(codes, cells.count)[first : last + 1]) >= 2
-    return bool(tied and extent / (last - first) > default_bin_width(cells) / 4)
+def _has_gaps(counts: Counts) -> bool:
+    near = [point for point in counts.clear_of_the_cutoff(1) if abs(point - counts.split) <= 15]
+    return int((counts.mass[near] == 0).sum()) >= 2 and is_heaped(counts, reach=0)
+
+
+def _calibrate(
+    fields: dict[str, Any], cells: Cells, counts: Counts, notes: list[str], cautions: list[str]
+) -> None:
+    own = fields["p_value"]
+    fields["p_value"] = calibrated_p_value(counts, cells.bulk.spread, first_treated(cells, counts))
+    notes.append(
+        f"{_HEAPED}. So the p-value compares the cutoff with false ones, in place of the test's "
+        f"own ({own:.2g})."
+    )
+    if fields["p_value"] >= 0.05:
+        cautions.append(
+            "Heaping leaves this test uninformative: it cannot tell manipulation from an "
+            "irregularity as large as those elsewhere. Plot the density, and try a donut."
+        )
+
+
+def _add_step_test(fields: dict[str, Any], cells: Cells, counts: Counts, notes: list[str]) -> None:
+    p_value, points = step_p_value(counts, cells.bulk.spread)
+    if _STEP_PENALTY * p_value < fields["p_value"]:
+        notes.append(
+            f"The p-value is that of a step in the counts of {points} scores a side. The three "
+            f"scores at the cutoff alone give {fields['p_value']:.2g}."
+        )
+        fields["p_value"] = _STEP_PENALTY * p_value
+
+
+def _unequal_scores(window: Cells) -> list[str]:
+    left, right = (len(window.distances(side)) for side in SIDES)
+    if left == right:
+        return []
+    return [
+        f"The window holds {left} possible scores on the left and {right} on the right, so even "
+        "without manipulation its rows would not split evenly. Put the cutoff halfway between two."
+    ]
