@@ -7,27 +7,13 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 
 from rdlib._core.lines import Lines
+from rdlib._core.precision import Precision
 from rdlib._data.columns import Floats, Integers
 from rdlib._data.errors import RDError, plural
 
 Side: TypeAlias = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")
 TREATMENT_RULES = (">=", ">", "<=", "<")
-
-
-@dataclass(frozen=True)
-class Precision:
-    """How finely scores were stored."""
-
-    size: float  # of the cutoff, or of the largest if each row has its own
-    single: bool = False  # whether they were once float32
-    noise: float = 0.0  # what arithmetic may have added to a typical distance from the cutoff
-
-    def rounding(self, distance: Any) -> Any:
-        """The error of storing a score: in float32, or as text with 15 significant digits."""
-        if self.single:
-            return 0.5001 * np.spacing(np.float32(self.size + distance)).astype(np.float64)
-        return 6e-15 * (self.size + distance)
 
 
 @dataclass(frozen=True)

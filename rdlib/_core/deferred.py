@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from rdlib._core.cells import Cells, Precision, Rule
+from rdlib._core.cells import Cells, Rule
 from rdlib._core.lines import TREATMENT, Lines
-from rdlib._core.pooling import build_cells, is_mostly_distinct, precision_of
+from rdlib._core.near_misses import near_miss_notes
+from rdlib._core.pooling import build_cells, is_mostly_distinct
+from rdlib._core.precision import Precision, precision_of
 
 _MANY_ROWS = 100_000
 
@@ -17,10 +19,12 @@ class DeferredCells:
         self._window: tuple[float, float, Cells] | None = None
         self._content: Cells | tuple[Lines, Precision]
         if _can_wait(lines, rule):
-            self._content = lines, precision or precision_of(lines.score, rule.cutoff)
+            precision = precision or precision_of(lines.score, rule.cutoff)
+            self._content = lines, precision
         else:
             self._content = build_cells(lines, rule, precision)
-            self.total_rows = self._content.total_rows
+            self.total_rows, precision = self._content.total_rows, self._content.precision
+        self.notes = [] if rule.donut else near_miss_notes(lines, rule, precision)
 
     @property
     def is_sorted(self) -> bool:

@@ -242,7 +242,7 @@ class Design:
             else next(iter(roles.clusters), None),
             treated=rule.treated,
             donut=rule.donut,
-            notes=(*sample.notes, *notes),
+            notes=(*sample.notes, *cells.notes, *notes),
             _roles=roles,
             _cells=cells,
             _scale=scale,

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rdlib._core.cells import Cells, Precision, Rule
+from rdlib._core.cells import Cells, Rule
 from rdlib._core.lines import Lines, Members, WeightSums
+from rdlib._core.precision import Precision, precision_of
 from rdlib._data.columns import Floats, Integers
 from rdlib._data.labels import crossed
 
@@ -46,22 +47,6 @@ def build_cells(
     if rule.donut:
         return cells.take(np.flatnonzero(np.abs(x) >= rule.donut - cells.slack(rule.donut)))
     return cells
-
-
-def precision_of(scores: Floats, cutoff: float) -> Precision:
-    distances = np.sort(np.abs(scores[:: max(len(scores) // 512, 1)] - cutoff))
-    typical = distances[len(distances) // 2]
-    return Precision(abs(cutoff), was_single_precision(scores), noise=1e-14 * typical)
-
-
-def was_single_precision(values: Floats) -> bool:
-    """Judged by value, not dtype, so that a float32 column keeps its slack through a CSV file.
-
-    Whole numbers and halves fit a float32 too, but exactly, so they need no slack.
-    """
-    probe = values[:: max(len(values) // 4096, 1)]
-    with np.errstate(over="ignore"):
-        return bool((probe.astype(np.float32) == probe).all() and (16 * probe % 1).any())
 
 
 def _distances(distinct: Floats, cutoff: float, precision: Precision) -> tuple[Floats, Any]:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rdlib._core.cells import Precision
 from rdlib._core.lines import Lines
-from rdlib._core.pooling import precision_of, was_single_precision
+from rdlib._core.precision import Precision, precision_of, was_single_precision
 from rdlib._data.columns import Floats, Integers, as_numbers, column_names, find_column, fold
 from rdlib._data.errors import RDError
 from rdlib._data.labels import Labels, as_covariate, as_labels
@@ -168,4 +167,4 @@ def _from_own_cutoffs(
     if not known.any():
         return distance, None, []
     size = float(np.abs(cutoff[known]).max())
-    return distance, Precision(size, single, precision_of(distance[known], 0).noise), []
+    return distance, Precision(size, single, precision_of(distance[known], 0).typical), []

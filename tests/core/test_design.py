@@ -156,10 +156,10 @@ def test_nullable_types_and_repeated_row_labels(noisy):
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_window_edges_tolerate_rounding(dtype):
     data = pd.DataFrame({"x": [0.1, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5], "y": [3, 1, 4, 1, 5, 9, 2]})
-    design = rd.Design(data.astype(dtype), "y", "x", 0.3)
+    design = rd.Design(pd.concat([data] * 2).astype(dtype), "y", "x", 0.3)
     for each in (design, rd.Design.from_cells(design.to_cells(), 0.3)):
         result = rd.local_poly(each, 0.1, kernel="uniform")
-        assert (result.n_left, result.n_right) == (2, 3)
+        assert (result.n_left, result.n_right) == (4, 6)
 
 
 @pytest.mark.parametrize(
@@ -300,3 +300,24 @@ def test_a_stata_code_does_not_make_a_numeric_covariate_categorical(noisy):
 def test_large_exact_halves_are_not_taken_for_rounded_float32():
     data = pd.DataFrame({"x": np.repeat(np.arange(-6, 7) / 2, 2), "y": np.sin(np.arange(26))})
     assert same(fit(data.assign(x=data["x"] + 2**22), 1.5, 2**22 + 0.25), fit(data, 1.5, 0.25))
+
+
+@pytest.mark.parametrize("digits", [".8g", ".9g", ".12f"])
+def test_a_float32_printed_to_many_places_is_at_the_cutoff(digits):
+    exact = np.arange(30, 131).repeat(3) / 1000
+    printed = [float(format(value, digits)) for value in exact.astype("float32").tolist()]
+    data = pd.DataFrame({"x": printed, "y": np.sin(np.arange(len(exact)))})
+    ours, expected = (
+        rd.local_poly(rd.Design(rows, "y", "x", 0.08), 0.05, kernel="uniform")
+        for rows in (data, data.assign(x=exact))
+    )
+    assert (ours.n_left, ours.n_right) == (expected.n_left, expected.n_right) == (150, 153)
+    assert "in 3 rows, counts as the cutoff" in " ".join(ours.notes)
+    assert not expected.notes
+
+
+@pytest.mark.parametrize(("rule", "offset"), [(">=", -2e-9), ("<=", 1e-5)])
+def test_a_mass_just_short_of_the_cutoff_is_pointed_out(noisy, rule, offset):
+    data = noisy.assign(x=noisy["x"].round(2) + offset)
+    assert "25 rows have a score of" in repr(rd.Design(data, "y", "x", 0, treated=rule))
+    assert not rd.Design(data.assign(x=-data["x"]), "y", "x", 0, treated=rule).notes
