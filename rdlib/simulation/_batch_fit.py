@@ -7,6 +7,8 @@ import numpy as np
 
 from rdlib._data.columns import Floats
 
+_MAX_CONDITION = 3e4
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -28,6 +30,17 @@ class Batch:
     def by_side(self, values: Floats) -> Floats:
         """Totals on the left and right: two rows, with a column per sample."""
         return self.sides @ values.T
+
+
+def is_well_spread(batch: Batch, order: int) -> bool:
+    """Whether plain powers of the score, which all samples share, keep enough digits. A far score
+    bunches the others together."""
+    x = batch.x[batch.count.any(axis=0)]
+    for side in (x[x < 0], x[x >= 0]):
+        powers = np.vander(side / (np.abs(x).max(initial=0) or 1), min(order + 1, len(side)))
+        if len(side) and np.linalg.cond(powers) > _MAX_CONDITION:
+            return False
+    return True
 
 
 class BatchFit:
@@ -76,6 +89,11 @@ class BatchFit:
         """Coefficients on powers of x, as sides by samples by powers. Needs `separate`."""
         extra, left = np.split(self.coefficients, 2, axis=1)
         return np.array([left, left + extra]) / self.unit ** np.arange(self.order + 1)
+
+    @property
+    def leaves_residuals(self) -> Floats:
+        """On both sides. The library refuses a side that is fitted exactly."""
+        return self.batch.by_side(self.batch.count).min(axis=0) > self.order + 1
 
     def unit_bias(self) -> Floats:
         """The worst-case bias of a local linear fit when the bound is 1."""

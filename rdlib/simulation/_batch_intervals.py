@@ -5,8 +5,11 @@ import itertools
 import numpy as np
 from scipy import special
 
+from rdlib._core.inference import TOLERATED_NN_MISSES
+from rdlib._core.intervals import half_length
 from rdlib._core.lines import inflation
 from rdlib._core.neighbours import NEIGHBOURS
+from rdlib._core.support import expected_miss_rate, neighbour_degrees
 from rdlib._core.variance import small_sample_factor
 from rdlib._data.columns import Floats
 from rdlib.simulation._batch_fit import BatchFit
@@ -39,6 +42,16 @@ def standard_errors(fit: BatchFit, method: str) -> tuple[Floats, Floats | None]:
     loading = fit.loadings * root * correction
     form = loading[:, :, None] * annihilator * loading[:, None, :]
     return errors, np.einsum("rii->r", form) ** 2 / (form**2).sum(axis=(1, 2))
+
+
+def default_half_length(fit: BatchFit, error: Floats, max_bias: Floats, level: float) -> Floats:
+    """With the t critical value that the library's default takes when few rows carry the fit."""
+    half = half_length(error, max_bias, level)
+    squares = fit.loadings**2 * fit.batch.count
+    degrees = neighbour_degrees(squares.sum(axis=1), (squares * fit.loadings**2).sum(axis=1))
+    few = expected_miss_rate(degrees) > TOLERATED_NN_MISSES
+    half[few] = half_length(error[few], max_bias[few], level, np.maximum(degrees[few], 1))
+    return half
 
 
 def _neighbour_variances(fit: BatchFit) -> Floats:

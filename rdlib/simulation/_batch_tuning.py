@@ -5,9 +5,15 @@ import numpy as np
 from rdlib._data.columns import Floats
 from rdlib._tuning.bandwidth import ik
 from rdlib._tuning.bandwidth.honest_search import criterion_value
-from rdlib._tuning.curvature.binary_index import bound_from, hats, is_separated
+from rdlib._tuning.curvature.binary_index import (
+    bound_from,
+    counts_to_try,
+    hats,
+    information_criterion,
+    is_separated,
+)
 from rdlib._tuning.curvature.knots import spread_over
-from rdlib._tuning.curvature.likelihood import LINKS, maximise
+from rdlib._tuning.curvature.likelihood import LINKS, log_likelihood, maximise
 from rdlib._tuning.curvature.rules import POLYNOMIAL_RULES
 from rdlib.simulation._batch_fit import Batch, BatchFit
 
@@ -30,18 +36,38 @@ def polynomial_bounds(batch: Batch, method: str) -> Floats:
 
 def index_bounds(batch: Batch, link: str, knots: int, conservative: bool) -> Floats:
     """For samples in which every score occurs, and the outcome varies on both sides."""
-    shapes = []
-    for side in batch.sides:
-        distance = np.abs(batch.x[side])
-        outwards = np.sort(distance)
-        inner = spread_over(outwards, min(knots, len(outwards) - 2))
-        nodes = np.concatenate([outwards[:1], inner, outwards[-1:]])
-        index = maximise(
-            hats(distance, nodes), batch.mean[:, side], batch.count[:, side], LINKS[link]
-        )
-        index[is_separated(index, LINKS[link])] = np.nan
-        shapes.append((nodes, index))
+    shapes = [_index(batch, side, link, knots)[:2] for side in batch.sides]
     return bound_from(shapes, LINKS[link], conservative)[2]
+
+
+def automatic_bounds(batch: Batch, link: str, conservative: bool) -> Floats:
+    """The same for knots="auto", where the rows allow a knot at every interior score."""
+    fits = [
+        [_index(batch, side, link, count) for count in counts_to_try(side.sum() - 2)]
+        for side in batch.sides
+    ]
+    best = [np.argmin([criterion for *_, criterion in side], axis=0) for side in fits]
+    bounds = np.empty(len(batch.count))
+    for pair in set(zip(*best, strict=True)):
+        samples = (best[0] == pair[0]) & (best[1] == pair[1])
+        chosen = [side[number] for side, number in zip(fits, pair, strict=True)]
+        shapes = [(nodes, index[samples]) for nodes, index, _ in chosen]
+        bounds[samples] = bound_from(shapes, LINKS[link], conservative)[2]
+    return bounds
+
+
+def _index(batch: Batch, side: Floats, link: str, knots: int) -> tuple[Floats, Floats, Floats]:
+    """One side's nodes; and each sample's index at them, and information criterion."""
+    distance, share, count = np.abs(batch.x[side]), batch.mean[:, side], batch.count[:, side]
+    outwards = np.sort(distance)
+    inner = spread_over(outwards, min(knots, len(outwards) - 2))
+    nodes = np.concatenate([outwards[:1], inner, outwards[-1:]])
+    basis = hats(distance, nodes)
+    index = maximise(basis, share, count, LINKS[link])
+    index[is_separated(index, LINKS[link])] = np.nan
+    fit = log_likelihood(np.nan_to_num(index) @ basis.T, share, count, LINKS[link])
+    criterion = information_criterion(fit, len(inner), count.sum(axis=1))
+    return nodes, index, np.where(np.isnan(index).any(axis=1), np.inf, criterion)
 
 
 def _floors(batch: Batch) -> Floats:
@@ -99,5 +125,6 @@ def honest_bandwidths(
         )
         value = criterion_value(criterion, deviation, bound * fit.unit_bias(), level)
         better = (value <= best) & batch.count[:, np.abs(batch.x) == bandwidth].any(axis=1)
+        better &= fit.leaves_residuals
         best[better], chosen[better] = value[better], bandwidth
     return chosen

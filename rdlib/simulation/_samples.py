@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,29 @@ import pandas as pd
 from scipy import special
 
 from rdlib._core.design import Design
+from rdlib._core.estimate import Estimate
 from rdlib._core.intervals import half_length
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_choice, check_integer, check_level, check_number
+from rdlib._estimators.bme import bme
+from rdlib._estimators.honest import honest
+from rdlib._estimators.local_poly import local_poly
 from rdlib._tuning.bandwidth.honest_search import CRITERIA
+from rdlib._tuning.curvature.knots import AUTO
 from rdlib._tuning.curvature.likelihood import LINKS
-from rdlib._tuning.curvature.rules import BOUND_RULES, curvature_bound
+from rdlib._tuning.curvature.rules import BOUND_RULES, POLYNOMIAL_RULES, curvature_bound
 from rdlib.simulation import _batch_tuning as tuning
-from rdlib.simulation._batch_fit import Batch, BatchFit
-from rdlib.simulation._batch_intervals import METHODS, bme_limits, standard_errors
+from rdlib.simulation._batch_fit import Batch, BatchFit, is_well_spread
+from rdlib.simulation._batch_intervals import (
+    METHODS,
+    bme_limits,
+    default_half_length,
+    standard_errors,
+)
 
 MAX_ORDER = 4
 MAX_SCORES = 200
+_COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
 _BLOCK = 2_000_000  # numbers in a samples-by-scores-by-scores array
 
 
@@ -146,23 +158,28 @@ class Samples:
     def local_poly(
         self, bandwidth: float, order: int = 1, *, se: str = "hc1", level: float = 0.95
     ) -> pd.DataFrame:
-        """`estimate`, `std_error`, `conf_low` and `conf_high`, with a polynomial on each side."""
+        """`estimate`, `std_error`, `conf_low` and `conf_high`, with a polynomial on each side.
+
+        They are those of the function with this `se` named.
+        """
         tail, se = (1 + check_level(level)) / 2, check_choice("se", se, METHODS)
 
         def estimate(fit: BatchFit) -> pd.DataFrame:
             errors, degrees = standard_errors(fit, se)
-            half = errors * (
-                special.ndtri(tail) if degrees is None else special.stdtrit(degrees, tail)
-            )
-            return _frame(fit.jump, errors, fit.jump - half, fit.jump + half)
+            critical = special.ndtri(tail) if degrees is None else special.stdtrit(degrees, tail)
+            return _frame(fit, errors, fit.jump - critical * errors, fit.jump + critical * errors)
 
-        return self._in_blocks(bandwidth, order, estimate)
+        one = partial(
+            local_poly, bandwidth=bandwidth, order=order, kernel="uniform", se=se, level=level
+        )
+        return self._in_blocks(bandwidth, order, estimate, one)
 
     def bme(self, bandwidth: float, order: int = 1, *, level: float = 0.95) -> pd.DataFrame:
         """The same columns as `local_poly`."""
         level = check_level(level)
+        one = partial(bme, bandwidth=bandwidth, order=order, level=level)
         return self._in_blocks(
-            bandwidth, order, lambda fit: _frame(fit.jump, *bme_limits(fit, level))
+            bandwidth, order, lambda fit: _frame(fit, *bme_limits(fit, level)), one
         )
 
     def honest(
@@ -171,58 +188,88 @@ class Samples:
         bandwidth: float | None = None,
         *,
         criterion: str = "mse",
+        se: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Adds `bound` and `bandwidth`. The bound is a number, one per sample, or a rule's name."""
+        """Adds `bound` and `bandwidth`. The bound is a number, one per sample, or a rule's name.
+
+        With `se="nn"` the critical value is the normal one however few the rows, as published.
+        """
         level, criterion = check_level(level), check_choice("criterion", criterion, CRITERIA)
+        if se is not None:
+            check_choice("se", se, ("nn",))
         bound = self.curvature_bound(bound) if isinstance(bound, str) else np.asarray(bound, float)
         if bound.shape not in ((), (len(self),)) or (bound < 0).any():
             raise RDError("bound must be non-negative: one number, or one for each sample.")
         bound = np.broadcast_to(bound, len(self))
-        if bandwidth is None:
-            widths = tuning.honest_bandwidths(self._batch, self._pilot, bound, criterion, level)
-        else:
-            widths = np.full(len(self), check_number("bandwidth", bandwidth, allow_inf=True))
-        fit = BatchFit(self._batch.within(widths, widths), 1)
-        errors = standard_errors(fit, "nn")[0]
-        half = half_length(errors, bound * fit.unit_bias(), level)
-        return _frame(fit.jump, errors, fit.jump - half, fit.jump + half).assign(
-            bound=bound, bandwidth=widths
-        )
+        if bandwidth is not None:
+            bandwidth = check_number("bandwidth", bandwidth, allow_inf=True)
+
+        def all_at_once() -> pd.DataFrame:
+            widths = np.full(len(self), bandwidth)
+            if bandwidth is None:
+                widths = tuning.honest_bandwidths(self._batch, self._pilot, bound, criterion, level)
+            fit = BatchFit(self._batch.within(widths, widths), 1)
+            errors, bias = standard_errors(fit, "nn")[0], bound * fit.unit_bias()
+            half = (
+                half_length(errors, bias, level)
+                if se
+                else default_half_length(fit, errors, bias, level)
+            )
+            return _frame(fit, errors, fit.jump - half, fit.jump + half).assign(
+                bound=bound, bandwidth=widths
+            )
+
+        def one(run: int) -> Estimate:
+            return honest(
+                self.design(run), bound[run], bandwidth, "uniform", criterion, se, level=level
+            )
+
+        if is_well_spread(self._batch, order=3):  # which the pilot bandwidth needs
+            with suppress(np.linalg.LinAlgError):
+                return all_at_once()
+        return self._one_by_one(one, [*_COLUMNS, "bound", "bandwidth"])
 
     def curvature_bound(
-        self, method: str, knots: int | None = None, *, conservative: bool = False
+        self, method: str, knots: int | str | None = None, *, conservative: bool = False
     ) -> Floats:
-        """A bound for each sample. `knots` is a number for each side."""
-        batch = self._batch
-        if check_choice("method", method, BOUND_RULES) not in LINKS:
-            if knots is not None or conservative:
-                raise RDError(f"knots and conservative do not apply to the {method} rule.")
-            return tuning.polynomial_bounds(batch, method)
-        room = int(batch.sides.sum(axis=1).max()) - 2
-        wanted = room if knots is None else check_integer("knots", knots, 0)
-        bounds = np.full(len(self), np.nan)
+        """A bound for each sample. `knots` is a number for each side, or "auto"."""
+        if check_choice("method", method, BOUND_RULES) in LINKS:
+            bounds = self._index_bounds(method, knots, conservative)
+        elif knots is not None or conservative:
+            raise RDError(f"knots and conservative do not apply to the {method} rule.")
+        else:
+            if is_well_spread(self._batch, order=POLYNOMIAL_RULES[method][0]):
+                with suppress(np.linalg.LinAlgError):
+                    return tuning.polynomial_bounds(self._batch, method)
+            bounds = np.full(len(self), np.nan)
         # Samples that the batched fit does not cover go through the library's own function.
-        plain = batch.count.all(axis=1) & np.isclose(
-            batch.squares, batch.count * batch.mean * (1 - batch.mean)
-        ).all(axis=1)
-        interior = batch.sides.sum(axis=1)[:, None] - 2
-        needed = (
-            np.ceil(batch.by_side(batch.count) ** 0.25 - 1e-9) >= interior
-            if knots is None
-            else interior >= wanted
-        )
-        plain &= (needed & (interior > 0)).all(axis=0)
-        if plain.any():
-            subset = Batch(batch.x, batch.count[plain], batch.mean[plain], batch.squares[plain])
-            bounds[plain] = tuning.index_bounds(subset, method, wanted, conservative)
         for run in np.flatnonzero(np.isnan(bounds)).tolist():
-            try:
+            with suppress(RDError):
                 bounds[run] = curvature_bound(
                     self.design(run), method, knots, conservative=conservative
                 )
-            except RDError:
-                continue
+        return bounds
+
+    def _index_bounds(self, link: str, knots: int | str | None, conservative: bool) -> Floats:
+        batch, bounds = self._batch, np.full(len(self), np.nan)
+        interior = batch.sides.sum(axis=1)[:, None] - 2
+        if knots is None or knots == AUTO:
+            count, fits = (
+                int(interior.max()),
+                batch.by_side(batch.count) ** 0.25 > interior - 1 + 1e-9,
+            )
+        else:
+            count = check_integer("knots", knots, 0)
+            fits = interior >= count
+        binary = np.isclose(batch.squares, batch.count * batch.mean * (1 - batch.mean)).all(axis=1)
+        plain = binary & batch.count.all(axis=1) & (fits & (interior > 0)).all(axis=0)
+        if plain.any():
+            subset = Batch(batch.x, batch.count[plain], batch.mean[plain], batch.squares[plain])
+            if knots == AUTO:
+                bounds[plain] = tuning.automatic_bounds(subset, link, conservative)
+            else:
+                bounds[plain] = tuning.index_bounds(subset, link, count, conservative)
         return bounds
 
     @cached_property
@@ -230,7 +277,11 @@ class Samples:
         return tuning.pilot_variances(self._batch)
 
     def _in_blocks(
-        self, bandwidth: float, order: int, estimate: Callable[[BatchFit], pd.DataFrame]
+        self,
+        bandwidth: float,
+        order: int,
+        estimate: Callable[[BatchFit], pd.DataFrame],
+        one: Callable[[Design], Estimate],
     ) -> pd.DataFrame:
         if check_integer("order", order, 0) > MAX_ORDER:
             raise RDError(f"Samples fits orders up to {MAX_ORDER}. Use design(run) for more.")
@@ -241,11 +292,21 @@ class Samples:
             BatchFit(Batch(batch.x, batch.count[b], batch.mean[b], batch.squares[b]), order)
             for b in blocks
         )
-        return pd.concat(map(estimate, fits), ignore_index=True)
+        if is_well_spread(batch, order):
+            with suppress(np.linalg.LinAlgError):
+                return pd.concat(map(estimate, fits), ignore_index=True)
+        return self._one_by_one(lambda run: one(self.design(run)), _COLUMNS)
+
+    def _one_by_one(self, estimate: Callable[[int], Estimate], columns: list[str]) -> pd.DataFrame:
+        """For scores too unevenly spread to share one basis."""
+        table = np.full((len(self), len(columns)), np.nan)
+        for run, row in enumerate(table):
+            with suppress(RDError):
+                result = estimate(run)
+                row[:] = [getattr(result, name) for name in columns]
+        return pd.DataFrame(table, columns=columns)
 
 
-def _frame(estimate: Floats, error: Floats, low: Floats, high: Floats) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {"estimate": estimate, "std_error": error, "conf_low": low, "conf_high": high}
-    )
-    return table.where(np.isfinite(table).all(axis=1), axis=0)
+def _frame(fit: BatchFit, error: Floats, low: Floats, high: Floats) -> pd.DataFrame:
+    table = pd.DataFrame(np.column_stack([fit.jump, error, low, high]), columns=_COLUMNS)
+    return table.where(np.isfinite(table).all(axis=1) & fit.leaves_residuals, axis=0)

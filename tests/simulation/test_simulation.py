@@ -1,6 +1,7 @@
 """The batched estimators give what the library's own give, sample by sample."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,7 @@ def test_bme(samples, bandwidth, order):
         (0.01, {}),
         (0.03, {"criterion": "length"}),
         (0.02, {"bandwidth": 4}),
+        (0.02, {"se": "nn"}),
         ("quartic", {}),
         ("quadratic", {}),
     ],
@@ -68,7 +70,9 @@ def test_honest(samples, bound, options):
 
 
 @pytest.mark.parametrize("link", ["logit", "probit"])
-@pytest.mark.parametrize("options", [{}, {"knots": 1}, {"knots": 2, "conservative": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"knots": 1}, {"knots": "auto"}, {"knots": 2, "conservative": True}]
+)
 @pytest.mark.parametrize("size", [100, 1100])
 def test_index_bounds(size, link, options):
     x = np.arange(-5, 6)
@@ -101,3 +105,21 @@ def test_results_depend_on_the_seed_and_scenario_only():
 def test_monte_carlo_error():
     summary = rd.simulation.mean_with_error(pd.DataFrame({"hit": [1, 0, 0, 0, np.nan]}))
     assert summary.loc["hit"].tolist() == approx([0.25, 0.25, 4])
+
+
+@pytest.mark.parametrize("far", [300, 1e4, 1e7])
+def test_a_far_score_gets_the_librarys_own_answer(far):
+    samples = Samples.binary([*range(-5, 6), far], 0.5, 600, runs=4, rng=np.random.default_rng(2))
+    for bound in (0.02, "quartic"):
+        expected = one_by_one(samples, partial(rd.honest, bound=bound, kernel="uniform"))
+        assert samples.honest(bound)[COLUMNS].to_numpy() == expected
+    for bandwidth, order in ((3, 1), (math.inf, 2), (math.inf, 4)):
+        options = {"bandwidth": bandwidth, "order": order}
+        expected = one_by_one(
+            samples, partial(rd.local_poly, kernel="uniform", se="hc1", **options)
+        )
+        assert samples.local_poly(**options).to_numpy() == expected
+        assert samples.bme(**options).to_numpy() == one_by_one(samples, partial(rd.bme, **options))
+    for rule in ("quartic", "logit"):
+        expected = one_by_one(samples, partial(rd.curvature_bound, method=rule), None)
+        assert samples.curvature_bound(rule) == expected
