@@ -109,6 +109,8 @@ def _rests_on(support: Support) -> str:
     if support.clusters is None:
         return f"The estimate rests in effect on {units} rows"
     holds = f"The window holds {support.clusters:,} clusters"
+    if support.units > 0.9 * support.clusters:
+        return holds
     return f"{holds}, and the estimate rests in effect on {units}"
 
 

@@ -143,3 +143,10 @@ def test_the_binomial_test_is_cautioned_if_one_side_has_more_scores():
         in rd.density_test(design, "binomial", window=2).cautions[0]
     )
     assert not rd.density_test(design.replace(cutoff=-0.5), "binomial", window=2).cautions
+
+
+@pytest.mark.parametrize(("name", "score"), [("lee08", "margin"), ("headst", "povrate")])
+def test_real_continuous_scores_keep_mccrarys_own_result(samples, name, score):
+    design = rd.Design(samples[name], None, score, 0)
+    assert rd.density_test(design) == rd.density_test(design, "mccrary")
+    assert not rd.density_test(design).cautions

@@ -57,7 +57,8 @@ def has_mass_points(cells: Cells, reach: float) -> bool:
     """Whether a continuous score has several values with enough rows to move a test."""
     near = cells.within(2 * reach, 2 * reach)
     rows = np.bincount(near.score_codes, near.count)
-    enough = max(8 * np.median(rows), math.sqrt(cells.within(reach, reach).total_rows) / 6)
+    # At the cutoff, this many would move McCrary's test by two thirds of a standard error.
+    enough = max(8 * np.median(rows), math.sqrt(cells.within(reach, reach).total_rows) / 4)
     at_cutoff = near.score_codes[near.split - 1 : near.split + 1]
     return int((np.delete(rows, [0, *at_cutoff, len(rows) - 1]) >= enough).sum()) >= 2
 
