@@ -30,10 +30,11 @@ def test_every_public_name_is_documented():
 
 def test_the_readme_has_the_ledgers_counts():
     status = pd.read_csv(ROOT / "tables/replication.csv")["status"]
-    sentence = re.search(
-        r"Of the \d+ printed[^.]+", (ROOT / "README.md").read_text(encoding="utf-8")
-    )
-    counts = [
-        status.eq(each).sum() for each in ("match", "within-noise", "explained", "not-checked")
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    sentences = re.search(r"checks \d+ of the \d+ printed[^.]+\.[^.]+", text)[0]
+    unchecked = status.eq("not-checked").sum()
+    counts = [len(status) - unchecked, len(status), unchecked]
+    counts += [
+        status.eq(each).sum() for each in ("match", "within-noise", "explained", "unexplained")
     ]
-    assert list(map(int, re.findall(r"\d+", sentence[0]))) == [len(status), *counts]
+    assert list(map(int, re.findall(r"\d+", sentences))) == counts

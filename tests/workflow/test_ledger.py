@@ -22,6 +22,8 @@ from rdlib._workflow.replication.ledger import Printed, Regenerated, judge, read
         ("1", {}, Regenerated(math.inf), "mismatch"),
         ("1", {}, None, "mismatch"),
         ("0.50", {"pinned": "0.612"}, Regenerated(0.6121), "explained"),
+        ("0.50", {"pinned": "0.612", "cause": "unknown"}, Regenerated(0.6121), "unexplained"),
+        ("0.50", {"pinned": "0.612", "cause": "unknown"}, Regenerated(0.62), "mismatch"),
         ("0.50", {"pinned": "0.612"}, Regenerated(0.613), "mismatch"),
         ("0.50", {"pinned": "0.612"}, None, "mismatch"),
         ("0.50", {"pinned": "0.612"}, Regenerated(0.612, slip=0.501), "explained"),
@@ -119,3 +121,8 @@ def test_tables_2_and_3_as_committed(root):
     ]
     assert tables["status"].value_counts().to_dict() == {"match": 240, "explained": 10}
     assert tables.query("status == 'explained'")["note"].str.contains("Repeating the slip").all()
+
+
+def test_every_number_that_we_call_explained_is_reproduced_from_its_cause(root):
+    verdicts = pd.read_csv(root / "tables/replication.csv")
+    assert verdicts.query("status == 'explained'")["note"].str.contains("Repeating the slip").all()

@@ -40,7 +40,7 @@ def render_readme(
             row["note"].partition(" Repeating the slip")[0],
         )
         for row in verdicts
-        if row["status"] in ("explained", "not-checked")
+        if row["status"] in ("explained", "unexplained", "not-checked")
     )
     paths = {notebook.name: notebook.path.name for notebook in notebooks}
     exhibits = [

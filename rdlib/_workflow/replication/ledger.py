@@ -12,11 +12,11 @@ from typing import NamedTuple, TypeAlias
 
 from rdlib._data.errors import RDError, suggest
 
-STATUSES = ("match", "within-noise", "explained", "not-checked", "mismatch")
+STATUSES = ("match", "within-noise", "explained", "unexplained", "not-checked", "mismatch")
 Key: TypeAlias = tuple[str, str, str]  # paper, exhibit, entry
 
 _REQUIRED = ("paper", "exhibit", "entry", "printed")
-_OPTIONAL = ("pinned", "noise", "needs", "note")
+_OPTIONAL = ("pinned", "noise", "needs", "note", "cause")
 _DECIMAL = re.compile(r"[-−+]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d+)?")
 
 
@@ -30,6 +30,7 @@ class Printed:
     noise: str = ""
     needs: str = ""
     note: str = ""
+    cause: str = ""
 
     @property
     def key(self) -> Key:
@@ -104,6 +105,10 @@ def _problem(entry: Printed) -> str:
         return f"noise must be 'range' or a multiple of the Monte Carlo error, not {entry.noise!r}"
     if entry.needs not in ("", "external", "unavailable"):
         return f"needs must be 'external' or 'unavailable', not {entry.needs!r}"
+    if entry.cause not in ("", "unknown"):
+        return f"cause must be empty or 'unknown', not {entry.cause!r}"
+    if entry.cause and not entry.pinned:
+        return "a number whose cause is unknown needs a pinned value"
     if (entry.pinned or entry.needs) and not entry.note:
         return "a pinned or unchecked number needs a note that says why"
     return ""
@@ -139,6 +144,8 @@ def _compare(entry: Printed, found: Regenerated) -> tuple[str, str]:
     if entry.pinned:
         if not rounds_to(entry.pinned, found.value):
             return "mismatch", f"It has drifted from the pinned {entry.pinned}."
+        if entry.cause == "unknown":
+            return "unexplained", ""
         if found.slip is None:
             return "explained", ""
         if not rounds_to(entry.printed, found.slip):
