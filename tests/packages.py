@@ -5,6 +5,7 @@ import contextlib
 import io
 import subprocess
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import nbformat
@@ -34,7 +35,11 @@ def run_notebook(path, parameters):
     """Everything that a notebook shows, and its variables, without a kernel or any drawing."""
     shown, scope = [], {}
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    with contextlib.redirect_stdout(io.StringIO()) as printed, plt.rc_context():
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as printed,
+        plt.rc_context(),
+        warnings.catch_warnings(),
+    ):
         for cell in cells:
             *body, last = ast.parse(cell.source).body or [ast.Pass(lineno=1, col_offset=0)]
             if not isinstance(last, ast.Expr):

@@ -1,7 +1,6 @@
 """What was written with commit 77c96cf still works: a cell table, a package folder, notebooks."""
 
 import shutil
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -58,8 +57,7 @@ def test_a_package_folder_rebuilds_and_is_archived(tmp_path):
 def test_notebooks_run_and_their_numbers_still_match(path, root, monkeypatch):
     """Only their code is kept. The problem sets hold their own tests."""
     monkeypatch.chdir(root)  # where a notebook finds its ledger
-    with warnings.catch_warnings():  # which own_data changes
-        scope = run_notebook(path, QUICK.get(path.stem, {}))[1]
+    scope = run_notebook(path, QUICK.get(path.stem, {}))[1]
     if path.stem in ("01_oreopoulos", "02_lalive", "03_lee_elections"):
         verdicts = repr(scope["exhibits"].compare())
         assert " match" in verdicts

@@ -7,7 +7,7 @@ import nbformat
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from packages import rdlib, snapshot
+from packages import rdlib, run_notebook, snapshot
 from pytest import approx
 
 import rdlib as rd
@@ -209,3 +209,16 @@ def test_a_keyed_weighted_cell_table(tmp_path):
         rd.Design(data, "y", "x", 0, weights="w", cluster="g", absorb="b"), 0.6
     )
     assert table.loc["Conventional", "conf_low"] == approx(expected.conf_low, rel=1e-5)
+
+
+def test_one_density_test_whatever_the_clusters_and_a_test_of_missing_outcomes(root, tmp_path):
+    data = by_rows.simulate(4, 4000, scores=15)
+    data.loc[(data["x"] >= 0) & (data.index % 3 == 0), "y"] = None
+    data.to_csv(tmp_path / "rows.csv", index=False)
+    expected = rd.density_test(rd.Design(data, None, "x", 0))
+    for cluster in (None, "g"):
+        settings = {"data_file": str(tmp_path / "rows.csv"), "outcome": "y", "running": "x"}
+        scope = run_notebook(root / "notebooks/own_data.ipynb", settings | {"cluster": cluster})[1]
+        assert scope["density"].p_value == expected.p_value
+        missing = scope["checks"].iloc[0]
+        assert (missing["column"], missing["p_value"] < 0.01) == ("y is missing", True)
