@@ -76,6 +76,7 @@ CHANGES = {
         "level": 0.9,
         "seed": 1,
     },
+    "which_interval": {"runs": 3, "scenarios": ["Coarse score"], "level": 0.8, "seed": 1},
 }
 # Smaller simulations, for the runs that only ask whether a parameter matters.
 QUICK = {
@@ -84,6 +85,7 @@ QUICK = {
     "cps_placebo": {"runs": 20, "bandwidths": [5], "sizes": [200]},
     "specification_error": {"runs": 5, "scores_per_side": [10]},
     "series_estimator": {"runs": 2, "sizes": [500, 1000]},
+    "which_interval": {"runs": 2, "scenarios": ["Lee curve", "Weak first stage"]},
 }
 # These name files, and have tests of their own.
 FILES = {"external_folder", "data_file"}
