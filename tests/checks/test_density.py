@@ -71,7 +71,8 @@ def test_manipulation_well_beyond_the_heaps_is_still_found():
     test = default_test(
         np.where((x >= 46) & (x < 50) & (rng.uniform(size=len(x)) < 0.8), x + 4, x), 50
     )
-    assert (test.p_value < 0.05, test.cautions) == (True, ())
+    assert test.p_value < 0.05
+    assert "stands out from the other heaps" in test.cautions[0]
 
 
 def test_a_named_test_keeps_its_numbers_on_a_heaped_score_but_is_cautioned():
@@ -150,3 +151,22 @@ def test_real_continuous_scores_keep_mccrarys_own_result(samples, name, score):
     design = rd.Design(samples[name], None, score, 0)
     assert rd.density_test(design) == rd.density_test(design, "mccrary")
     assert not rd.density_test(design).cautions
+
+
+@pytest.mark.parametrize(("items", "cutoff"), [(15, 60), (12, 50), (24, 50), (37, 50), (60, 50)])
+def test_a_mark_rounded_to_whole_percent_is_not_manipulated(items, cutoff):
+    rng = np.random.default_rng(7)
+    marks = (np.round(100 * rng.binomial(items, rng.beta(4, 4, 5000)) / items) for _ in range(20))
+    assert sum(default_test(x, cutoff).p_value < 0.05 for x in marks) <= 3
+
+
+def test_a_continuous_score_shared_by_whole_clusters_gets_mccrarys_test():
+    scores = np.random.default_rng(8).normal(size=300)
+    test = default_test(scores.repeat(50), cluster=np.arange(300).repeat(50))
+    assert (test.method, test.p_value > 0.05) == ("mccrary", True)
+
+
+def test_the_heap_at_one_half_among_shares_is_not_reported_without_a_caution():
+    rng = np.random.default_rng(9)
+    voters = rng.integers(5, 60, 5000)
+    assert default_test(rng.binomial(voters, rng.beta(4, 4, 5000)) / voters, 0.5).cautions

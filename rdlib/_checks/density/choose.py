@@ -6,7 +6,7 @@ import numpy as np
 
 from rdlib._checks.density.binomial import binomial
 from rdlib._checks.density.counts import Counts, counts_of, is_coarse
-from rdlib._checks.density.frandsen import check_spacing, first_treated, frandsen
+from rdlib._checks.density.frandsen import first_treated, frandsen, spacing_problem
 from rdlib._checks.density.heaping import (
     calibrated_p_value,
     has_mass_points,
@@ -80,10 +80,10 @@ def density_test(
     """
     cells = scores_of(design)
     refuse(design, "A density test", "donut")
-    automatic, coarse = (
-        check_choice("method", method, ("auto", *_TUNING)) == "auto",
-        is_coarse(cells),
-    )
+    automatic = check_choice("method", method, ("auto", *_TUNING)) == "auto"
+    counts, problem = counts_of(cells), spacing_problem(cells)
+    # Ties among uneven scores, as when whole schools share one, do not make a score coarse.
+    coarse = is_coarse(cells) and (counts.on_lattice or _is_even_nearby(cells))
     if automatic:
         method = "discrete" if coarse else "mccrary"
     given = {"bandwidth": bandwidth, "bin_width": bin_width, "bound": bound, "window": window}
@@ -97,7 +97,7 @@ def density_test(
     if method in ("local-poly", "binomial"):
         refuse(design, f"The {method} density test", "cluster")
 
-    counts, notes = counts_of(cells), list(design.notes)
+    notes = list(design.notes)
     cautions: list[str] = []
     fields: dict[str, Any]
     if method == "mccrary":
@@ -108,8 +108,8 @@ def density_test(
         fields = binomial(cells, window)
     else:
         # Where many scores are skipped, as weekends are, a gap at the cutoff is nothing special.
-        if not (automatic and bound is None and _has_gaps(counts)):
-            check_spacing(cells)
+        if problem and not (automatic and bound is None and _has_gaps(cells, counts)):
+            raise RDError(problem)
         fields = frandsen(cells, counts, bound)
         if bound is None:
             notes.append("The default k suits a bell-shaped score. A sharp peak needs more.")
@@ -120,7 +120,7 @@ def density_test(
         pass  # the user has said how irregular the counts may be
     elif automatic and heaped:
         _calibrate(fields, cells, counts, notes, cautions)
-    elif automatic and coarse:
+    elif automatic and coarse and counts.on_lattice:
         _add_step_test(fields, cells, counts, notes)
     elif heaped:
         cautions.append(f"{_HEAPED}, which can make this test reject falsely. Use method='auto'.")
@@ -131,7 +131,15 @@ def density_test(
     return DensityTest(method=method, notes=(*cautions, *notes), cautions=tuple(cautions), **fields)
 
 
-def _has_gaps(counts: Counts) -> bool:
+def _is_even_nearby(cells: Cells) -> bool:
+    """Whether most gaps between the scores near the cutoff are alike, whatever lies further out."""
+    gaps = np.concatenate([np.diff(cells.distances(side, 6)) for side in SIDES])
+    return len(gaps) < 4 or bool(np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.12) >= 0.7)
+
+
+def _has_gaps(cells: Cells, counts: Counts) -> bool:
+    if min(len(cells.distances(side, 2)) for side in SIDES) < 2:
+        return False
     near = [point for point in counts.clear_of_the_cutoff(1) if abs(point - counts.split) <= 15]
     return int((counts.mass[near] == 0).sum()) >= 2 and is_heaped(counts, reach=0)
 
@@ -149,6 +157,11 @@ def _calibrate(
         cautions.append(
             "Heaping leaves this test uninformative: it cannot tell manipulation from an "
             "irregularity as large as those elsewhere. Plot the density, and try a donut."
+        )
+    else:
+        cautions.append(
+            "The cutoff stands out from the other heaps. But if it is a rounder value than they "
+            "are, as one half is among shares, that alone may be why. Plot the density."
         )
 
 

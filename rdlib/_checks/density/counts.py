@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from rdlib._checks.density.mccrary import default_bin_width
+from rdlib._core.bins import bin_numbers
 from rdlib._core.cells import SIDES, Cells
 from rdlib._data.columns import Floats, Integers
 from rdlib._data.labels import crossed
 
 _REACH = 1000  # points on a side
-_UNEVEN = 0.12  # how far a gap may be from the usual one, as February's is
+_UNEVEN = 0.3  # how far a gap may be from the usual one, as months and rounded percentages are
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Counts:
     exposure: Floats  # the length that each point stands for, over the usual length
     split: int  # the first point on the right
     spacing: float
+    on_lattice: bool  # whether each point is one score, and not a bin
 
     @cached_property
     def root(self) -> Floats:
@@ -47,7 +49,10 @@ def nearest_spacing(cells: Cells) -> float | None:
     first, last = max(codes[cells.split] - 5, 0), min(codes[cells.split] + 4, codes[-1])
     starts = np.searchsorted(codes, np.arange(first, last + 2))
     rows = np.add.reduceat(cells.count[: starts[-1]], starts[:-1])
-    return float(np.median(np.diff(cells.x[starts[:-1]]))) if np.median(rows) >= 2 else None
+    if np.median(rows) < 2:
+        return None
+    gaps = np.diff(cells.x[starts[:-1]])
+    return float(gaps.mean() if gaps.max() <= 1.5001 * gaps.min() else np.median(gaps))
 
 
 def is_coarse(cells: Cells) -> bool:
@@ -69,17 +74,15 @@ def counts_of(cells: Cells) -> Counts:
         if (np.abs(gaps / spacing - steps) <= _UNEVEN * steps).all():
             points = np.append(0, np.cumsum(steps)).astype(np.intp)
             return _with_exposure(
-                _tally(near, points[near.score_codes], spacing), points, gaps, steps
+                _tally(near, points[near.score_codes], spacing, True), points, gaps, steps
             )
     width = max(bin_width, spacing or 0)
     near = cells.within(*(cells.distances(side, 1)[0] + _REACH * width for side in SIDES))
-    # Bins run outwards from the cutoff, so that none straddles it.
-    outwards = np.floor(np.abs(near.x) / width + 1e-9).astype(np.intp)
-    points = np.where(np.arange(len(near)) < near.split, -1 - outwards, outwards)
-    return _tally(near, points - points[0], width)
+    points = bin_numbers(near, width)
+    return _tally(near, points - points[0], width, False)
 
 
-def _tally(cells: Cells, points: Integers, spacing: float) -> Counts:
+def _tally(cells: Cells, points: Integers, spacing: float, on_lattice: bool) -> Counts:
     mass, split = np.bincount(points, cells.mass), int(points[cells.split])
     variance = np.bincount(points, cells.squared_mass)
     for labels in cells.clusters:
@@ -94,7 +97,7 @@ def _tally(cells: Cells, points: Integers, spacing: float) -> Counts:
     effect = np.empty(len(mass))
     for side in (slice(split), slice(split, None)):
         effect[side] = variance[side].sum() / mass[side].sum()
-    return Counts(mass, effect, np.ones(len(mass)), split, spacing)
+    return Counts(mass, effect, np.ones(len(mass)), split, spacing, on_lattice)
 
 
 def _with_exposure(counts: Counts, points: Integers, gaps: Floats, steps: Floats) -> Counts:

@@ -9,27 +9,29 @@ from scipy import special
 
 from rdlib._checks.density.counts import Counts
 from rdlib._core.cells import Cells
-from rdlib._data.errors import RDError
 
 
 def first_treated(cells: Cells, counts: Counts) -> int:
     return counts.split if cells.sign > 0 else counts.split - 1
 
 
-def check_spacing(cells: Cells) -> None:
+def spacing_problem(cells: Cells) -> str | None:
+    """Why the three scores at the cutoff cannot be compared, if they cannot."""
     codes = cells.score_codes
     middle = codes[cells.split] if cells.sign > 0 else codes[cells.split] - 1
     if not 0 < middle < codes[-1]:
-        raise RDError("The discrete density test needs two distinct scores on the treated side.")
+        return "The discrete density test needs two distinct scores on the treated side."
     lines = np.searchsorted(codes, [middle - 1, middle, middle + 1])
     below, above = np.diff(cells.x[lines])
-    # The margin lets through calendar months and years, measured in days.
-    if not math.isclose(below, above, rel_tol=0.1):
-        listed = ", ".join(f"{score:g}" for score in cells.score[lines])
-        raise RDError(
-            f"The discrete density test needs three equally spaced scores at the cutoff, but they "
-            f"are {listed}. If a score between them is possible, its absence needs explaining."
-        )
+    # The margin lets through calendar months, and fractions that were rounded to whole percent.
+    if max(below, above) <= 1.5001 * min(below, above):
+        return None
+    listed = ", ".join(f"{score:g}" for score in cells.score[lines])
+    return (
+        f"The discrete density test needs three equally spaced scores at the cutoff, but they are "
+        f"{listed}. If a score between them is possible, its absence is itself a strong sign of "
+        "manipulation."
+    )
 
 
 def frandsen(cells: Cells, counts: Counts, bound: float | None) -> dict[str, Any]:

@@ -18,7 +18,7 @@ _PLAIN_SPIKE, _PLAIN_RECURRENCE = 4.5, 3.6  # in standard errors
 _PERIODS = (2, 3, 4, 5, 6, 7, 10, 12, 20, 25, 50, 100)
 _THIRD_DERIVATIVE = 1.5  # of a density's root, over that root, in units of the score's spread
 _WIDEST = 100  # points on a side
-_MARGIN = 1.5  # by which the true cutoff must exceed every false one
+_MARGIN = 2  # by which the true cutoff must exceed every false one
 
 
 def is_heaped(counts: Counts, reach: float) -> bool:
@@ -80,7 +80,7 @@ def step_p_value(counts: Counts, spread: float) -> tuple[float, int]:
 def calibrated_p_value(counts: Counts, spread: float, first_treated: int) -> float:
     """The larger of the spike and the step at the cutoff, against the largest at any false one.
 
-    It is 0.05 when the cutoff's is half as large again, since that may be at the largest heap.
+    It is 0.05 when the cutoff's is twice as large, since that may be at the largest heap.
     """
     contrasts = [(_SPIKE, first_treated - 1)]
     longer_side = max(counts.split, len(counts.mass) - counts.split)
