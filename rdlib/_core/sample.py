@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rdlib._core.lines import Lines
-from rdlib._core.precision import Precision, precision_of, was_single_precision
+from rdlib._core.precision import Precision, precision_of
 from rdlib._data.columns import Floats, Integers, as_numbers, column_names, find_column, fold
 from rdlib._data.errors import RDError
 from rdlib._data.labels import Labels, as_covariate, as_labels
 from rdlib._data.rows import as_counts, as_weights, usable_rows
 from rdlib._data.scores import Scale, as_dates, as_scores, days_between, is_iso_date
+from rdlib._data.single_precision import was_single_precision
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import narwhals as nw
 import pandas as pd
 
 from rdlib._data.columns import find_column
@@ -81,16 +82,26 @@ def _aggregate_text(database: Any, files: list[str], request: Request, decimal: 
     keys = {find_column(header, name, "by").name for name in request.by} - numeric
     if keys:
         rows = database.read_csv(files, dtype=dict.fromkeys(keys, "VARCHAR"), **options)
+        rows = nw.from_native(rows).with_columns(nw.col(list(keys)).str.strip_chars()).to_native()
     groups = aggregate(rows, request)
     pairs = zip(request.keys, groups.key_names, strict=True)
-    typed = {key: _typed(groups.table[key], decimal) for key, name in pairs if name in keys}
+    typed = {
+        key: _typed(groups.table[key].rename(name), decimal) for key, name in pairs if name in keys
+    }
     return replace(groups, table=groups.table.assign(**typed))
 
 
 def _typed(text: pd.Series, decimal: str) -> pd.Series:
-    """A key without its stray spaces, and as numbers if a float can hold every value."""
-    text = text.str.strip()
+    """A key as numbers, if a float can hold every value."""
     text = text.mask(text.isin(_MISSING))
     numbers = pd.to_numeric(text.str.replace(decimal, "."), errors="coerce")
     is_exact = numbers.count() == text.count() and not (numbers.abs() >= 2**53).any()
-    return numbers if is_exact else text
+    if not is_exact:
+        return text
+    spellings = text.groupby(numbers).unique()
+    for same in spellings[spellings.map(len) > 1]:
+        raise RDError(
+            f"Key {text.name!r} holds both {same[0]!r} and {same[1]!r}, which are one number. "
+            "If they are one group, spell them alike; if two, make them text that is not a number."
+        )
+    return numbers

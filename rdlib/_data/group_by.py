@@ -13,10 +13,12 @@ from rdlib._data.columns import as_numbers, find_column
 from rdlib._data.errors import RDError
 from rdlib._data.labels import as_labels
 from rdlib._data.scores import as_date
+from rdlib._data.single_precision import was_single_precision
 
 MAX_SCORES = 100_000
 MAX_LINES = 5_000_000
 _PROBE_ROWS = 250_000
+_SINGLE_ERROR = 6e-8
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,10 @@ def aggregate(source: Any, request: Request) -> Groups:
     if isinstance(source, pd.DataFrame):
         source, levels = _cleaned(source, request)
     frame, key_names, error = _select(source, request)
+    if error is not None and (request.window is not None or request.bins is not None):
+        first = frame.select("x").head(_PROBE_ROWS).collect()["x"].drop_nulls().to_numpy()
+        if was_single_precision(np.unique(first[np.isfinite(first)])):
+            error = _SINGLE_ERROR
     if request.window is not None:
         frame = frame.filter(_inside(request.window, error, request.names["x"]))
     if request.bins is None:
@@ -123,7 +129,7 @@ def _select(source: Any, request: Request) -> tuple[Any, list[Hashable], float |
             )
         columns[role] = nw.col(name).cast(nw.Float64)
         if role == "x":
-            error = 6e-8 if schema[name] == nw.Float32 else 1e-14
+            error = _SINGLE_ERROR if schema[name] == nw.Float32 else 1e-14
     key_names = [find_column(header, wanted, "by").name for wanted in request.by]
     columns |= {key: nw.col(name) for key, name in zip(request.keys, key_names, strict=True)}
     return frame.select(**columns), key_names, error

@@ -249,3 +249,18 @@ def test_bad_weights_are_refused(tmp_path, weight, message):
     pd.DataFrame({"x": [1, 2], "y": [1, 2], "w": weight}).to_parquet(tmp_path / "rows.parquet")
     with pytest.raises(rd.RDError, match=message):
         rd.collapse(tmp_path / "rows.parquet", "y", "x", weights="w")
+
+
+def test_a_float32_that_was_printed_stays_on_its_side_and_in_its_window():
+    exact = np.arange(20).repeat(3) / 100
+    rows = pd.DataFrame({"x": exact.astype("float32").astype(float).round(9), "y": exact >= 0.08})
+    table = rd.collapse(rows, "y", "x", round_to=0.02, cutoff=0.08)
+    assert rd.local_poly(rd.Design.from_cells(table, 0.08), 1).estimate == approx(1)
+    assert len(rd.collapse(rows, "y", "x", window=(0.08, 0.1))) == 3
+
+
+def test_keys_in_a_text_file_lose_stray_spaces_and_are_never_merged_in_silence(tmp_path):
+    (tmp_path / "rows.csv").write_text("x,y,name,code\n1,2,a,1.1\n1,4, a,1.10\n")
+    assert rd.collapse(tmp_path / "rows.csv", "y", "x", by="name")["n"].tolist() == [2]
+    with pytest.raises(rd.RDError, match="which are one number"):
+        rd.collapse(tmp_path / "rows.csv", "y", "x", by="code")
