@@ -20,7 +20,10 @@ class DeferredCells:
         self._content: Cells | tuple[Lines, Precision]
         if _can_wait(lines, rule):
             precision = precision or precision_of(lines.score, rule.cutoff)
-            self._content = lines, precision
+            # The columns may be views of an array that the user goes on to change.
+            repeats = None if lines.repeats is None else lines.repeats.copy()
+            own = lines.changed(score=lines.score.copy(), mean=lines.mean.copy(), repeats=repeats)
+            self._content = own, precision
         else:
             self._content = build_cells(lines, rule, precision)
             self.total_rows, precision = self._content.total_rows, self._content.precision

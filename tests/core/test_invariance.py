@@ -194,3 +194,15 @@ def test_the_level_sets_the_critical_value(method):
     result = LEVELS[method](design_of(by_rows.simulate(4, 2000, scores=15), SHARP), 0.8)
     assert result.conf_high - result.estimate == approx(1.2815516 * result.std_error)
     assert result.estimate - result.conf_low == approx(1.2815516 * result.std_error)
+
+
+@pytest.mark.parametrize("names", ["ABC", "BAC", "CB", "AB"])
+def test_a_users_own_indicators_give_the_results_of_the_category(names):
+    data, rng = by_rows.simulate(3, 3000), np.random.default_rng(3)
+    kind = np.where(
+        data["x"].abs() > 0.6, rng.choice(list("ABC"), 3000), rng.choice(list("AB"), 3000)
+    )
+    data = data.assign(kind=kind, y=data["y"] + 5 * (kind == "B")).join(pd.get_dummies(kind))
+    one, other = (design_of(data, {"covariates": each}) for each in (list(names), ["kind"]))
+    for estimator in (rd.honest, rd.robust, lambda d: rd.robust(d, 0.4, 0.9)):
+        assert estimator(one).conf_low == approx(estimator(other).conf_low, rel=1e-5)
