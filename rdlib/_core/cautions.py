@@ -47,54 +47,75 @@ def rounding_error(jump: Jump, combination: Floats) -> float:
 
 def variation_cautions(window: Cells, std_error: float, jump: Jump | None = None) -> list[str]:
     """`window` holds the outcome as it was given, which the jump's own lines may not."""
-    if _holds_means(window):
+    outcome = window.variable(OUTCOME)
+    if _holds_means(outcome):
         return [_MEANS_FOR_ROWS]
     if std_error == 0:
         return [_NO_NOISE]
-    if jump is not None and not window.fuzzy and (events := _binary_events(jump)) < _LEAST_EVENTS:
+    if jump is not None and (events := _events(outcome, jump)) < _LEAST_EVENTS:
         return [
-            f"The outcome is 0 or 1 and seldom varies near the cutoff: the estimate rests in "
+            f"The outcome has two values and seldom varies near the cutoff: the estimate rests in "
             f"effect on {events:.1f} events, too few for a normal interval. Widen the bandwidth."
         ]
     return []
 
 
 def _holds_means(cells: Cells) -> bool:
-    """Whether most rows repeat a score, and the outcome then never varies within one."""
-    if (
-        cells.scatter is not None
-        and cells.scatter[:, OUTCOME, OUTCOME].max() > 1e-20 * np.ptp(cells.mean) ** 2
-    ):
-        return False
+    """Whether most rows repeat another's score, fixed effects and outcome."""
     if cells.repeats is None and 2 * np.count_nonzero(cells.x[1:] == cells.x[:-1]) < len(cells):
         return False
-    scores, outcome = cells.score_codes, cells.mean[:, OUTCOME]
-    ties = cells.total_rows - (scores[-1] + 1)
-    if ties < max(_LEAST_TIES, cells.total_rows / 2) or np.ptp(outcome) == 0:
+    y, within = cells.mean[:, OUTCOME], cells.within_squares(_ONE)
+    tiny = (1e-10 * np.ptp(y)) ** 2 * cells.mass
+    if cells.count @ (within > tiny) > cells.total_rows / 2:
         return False
-    tied = scores[1:] == scores[:-1]
-    if (np.abs(np.diff(outcome))[tied] > 1e-10 * np.ptp(outcome)).any():
+    groups = cells.score_codes
+    for labels in cells.effects:
+        groups = crossed(groups, labels.codes)
+    rows = np.bincount(groups, cells.count)
+    means = np.bincount(groups, cells.mass * y) / np.bincount(groups, cells.mass)
+    squares = np.bincount(groups, within + cells.mass * (y - means[groups]) ** 2)
+    constant = (rows > 1) & (squares <= np.bincount(groups, tiny))
+    copies = (rows[constant] - 1).sum()
+    if copies < max(_LEAST_TIES, cells.total_rows / 2):
         return False
-    # Clusters that hold whole scores allow for it.
-    return not any(crossed(scores, labels.codes).max() == scores[-1] for labels in cells.clusters)
+    if len(np.unique(means[constant])) < constant.sum() / 2:
+        return False  # a rare outcome is often constant too, but at one value
+    # Clusters that hold whole groups allow for it.
+    return not any(crossed(groups, labels.codes).max() == groups.max() for labels in cells.clusters)
 
 
-def _binary_events(jump: Jump) -> float:
-    """n p (1 - p) over both sides, where n is the size of a plain mean that is as precise."""
+def _events(cells: Cells, jump: Jump) -> float:
+    """For an outcome with two values: n p (1 - p) over both sides, where n is the size of a plain
+    mean that is as precise as the estimate."""
+    if (share := _as_shares(cells)) is None:
+        return math.inf
     events = 0.0
     for part in jump.parts:
-        cells = part.fit.cells
-        share = cells.mean[:, OUTCOME]
-        if not 0 <= share[0] <= 1 or share.min() < 0 or share.max() > 1:
-            return math.inf
-        if np.abs(cells.within_squares(_ONE) / cells.mass - share * (1 - share)).max() > 1e-9:
-            return math.inf
-        for side in cells.sides:
-            lines = cells.side(side)
-            variances = (part.loadings / cells.mass)[lines] ** 2 * cells.squared_mass[lines]
-            p = np.average(share[lines], weights=part.fit.weight[lines])
-            events += p * (1 - p) * np.abs(part.loadings[lines].sum()) ** 2 / variances.sum()
-    return events or math.inf  # a kink's loadings sum to zero
+        own = part.fit.cells
+        variances = (part.loadings / own.mass) ** 2 * own.squared_mass
+        for side in own.sides:
+            p = np.average(share[cells.side(side)], weights=cells.mass[cells.side(side)])
+            lines = own.side(side)
+            events += p * (1 - p) * part.loadings[lines].sum() ** 2 / variances[lines].sum()
+    is_kink = abs(jump.parts[0].loadings[: jump.parts[0].fit.cells.split].sum()) < 0.5
+    return math.inf if is_kink else events
+
+
+def _as_shares(cells: Cells) -> Floats | None:
+    """Each line's share of the rarer value, if the outcome has just two and some line has only the
+    commoner. Two values a and b give a line of mean m the variance (m - a) (b - m)."""
+    y = cells.mean[:, OUTCOME]
+    if cells.scatter is None and len(set(y[:16].tolist())) > 2:
+        return None
+    variance = cells.within_squares(_ONE) / cells.mass
+    if not (variance == 0).any() or np.ptp(y) == 0:
+        return None
+    for common in (y.min(), y.max()):
+        gap = y - common
+        step = cells.mass @ (variance + gap**2) / (cells.mass @ gap)  # to the other value
+        if np.abs(variance - gap * (step - gap)).max() <= 1e-9 * step**2:
+            return gap / step
+    return None
 
 
 def weak_first_stage(first_stage: float, std_error: float) -> str | None:

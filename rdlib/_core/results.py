@@ -74,9 +74,10 @@ def from_jump(
     method, variance = inference.method, jump.variance(effect.combination, inference.method)
     estimate, std_error = effect.value, math.sqrt(variance.value)
     # What is only rounding error counts as zero, so that a ratio of two such cannot be significant.
-    if std_error <= (rounding := rounding_error(jump, effect.combination)):
-        std_error = 0.0
-        estimate = estimate if abs(estimate) > rounding else 0.0
+    rounding = rounding_error(jump, effect.combination)
+    estimate, std_error = (
+        value if abs(value) > rounding else 0.0 for value in (estimate, std_error)
+    )
     window = window_of(design, fields["bandwidth"])
     cautions = [*inference.cautions, *variation_cautions(window, std_error, jump)]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from rdlib._core.cautions import variation_cautions
+from rdlib._core.cautions import rounding_error, variation_cautions
 from rdlib._core.design import Design, cells_of
 from rdlib._core.estimate import Estimate
 from rdlib._core.jump import effect_of
@@ -105,6 +105,7 @@ def anderson_rubin(
         std_error = jump.std_error(combination, inference.method)
         max_bias = float(np.abs(combination) @ bounds * window.unit_bias)
     outcome = np.array([1.0, 0.0])
+    noise = max(math.sqrt(window.covariance[0, 0]) - rounding_error(jump, outcome), 0)
     notes += dropped_note(jump.parts[0].fit)
     notes += inference_notes(design, inference, inference.degrees_of_freedom)
     return build(
@@ -121,7 +122,7 @@ def anderson_rubin(
         notes=[*notes, *jump.variance(outcome, inference.method).notes],
         cautions=[
             *inference.cautions,
-            *variation_cautions(jump.parts[0].fit.cells, window.covariance.max()),
+            *variation_cautions(jump.parts[0].fit.cells, noise, jump),
         ],
         _gap=gap,
         _specification=window.specification,
