@@ -11,7 +11,7 @@ all: $(READY) ## Run every notebook; write figures/, tables/ and build/index.htm
 	$(BIN)/python -m rdlib replicate
 
 test: $(READY) ## Run the tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: $(READY) ## Check style (ruff) and types (mypy)
 	$(BIN)/python -m ruff check .

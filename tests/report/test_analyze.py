@@ -222,3 +222,11 @@ def test_one_density_test_whatever_the_clusters_and_a_test_of_missing_outcomes(r
         assert scope["density"].p_value == expected.p_value
         missing = scope["checks"].iloc[0]
         assert (missing["column"], missing["p_value"] < 0.01) == ("y is missing", True)
+
+
+def test_months_that_span_the_step_stop_the_report(root, tmp_path):
+    data = by_rows.simulate(5, 59).assign(x=range(-36, 23), month=[f"m{i % 12}" for i in range(59)])
+    data.eval("y = y / 10 + sin(x / 4)").to_csv(tmp_path / "rows.csv", index=False)
+    settings = {"data_file": str(tmp_path / "rows.csv"), "outcome": "y", "running": "x"}
+    with pytest.raises(rd.RDError, match=r"No effect is identified.* month"):
+        run_notebook(root / "notebooks/own_data.ipynb", settings | {"covariates": ["month"]})
