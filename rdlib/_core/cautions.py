@@ -62,7 +62,8 @@ def variation_cautions(window: Cells, std_error: float, jump: Jump | None = None
 
 def _holds_means(cells: Cells) -> bool:
     """Whether most rows repeat another's score, fixed effects and outcome."""
-    if cells.repeats is None and 2 * np.count_nonzero(cells.x[1:] == cells.x[:-1]) < len(cells):
+    n_scores = 1 + np.count_nonzero(cells.x[1:] > cells.x[:-1])
+    if 2 * n_scores > cells.total_rows:
         return False
     y, within = cells.mean[:, OUTCOME], cells.within_squares(_ONE)
     tiny = (1e-10 * np.ptp(y)) ** 2 * cells.mass
@@ -105,10 +106,8 @@ def _as_shares(cells: Cells) -> Floats | None:
     """Each line's share of the rarer value, if the outcome has just two and some line has only the
     commoner. Two values a and b give a line of mean m the variance (m - a) (b - m)."""
     y = cells.mean[:, OUTCOME]
-    if cells.scatter is None and len(set(y[:16].tolist())) > 2:
-        return None
     variance = cells.within_squares(_ONE) / cells.mass
-    if not (variance == 0).any() or np.ptp(y) == 0:
+    if not 0 < len(set(y[variance == 0][:16].tolist())) <= 2 or np.ptp(y) == 0:
         return None
     for common in (y.min(), y.max()):
         gap = y - common

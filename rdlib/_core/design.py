@@ -102,7 +102,9 @@ class Design:
         check_frame(data, "data")
         data = snapshot(data)
         outcome = find_name(data, outcome, "outcome")
-        running = find_column(data, running, "running").name
+        running = find_name(data, running, "running")
+        if running is None:
+            raise RDError("running must be the name of a column, not None.")
         roles = Roles(
             outcome=outcome,
             running=running,

@@ -65,7 +65,10 @@ class Sample:
 
 
 def find_name(data: pd.DataFrame, name: Hashable | None, role: str) -> Hashable | None:
-    return None if name is None else find_column(data, name, role).name
+    if name is None:
+        return None
+    is_plain = isinstance(name, str) and data.columns.nlevels == 1 and data.columns.is_unique
+    return name if is_plain and name in data.columns else find_column(data, name, role).name
 
 
 def find_names(data: pd.DataFrame, names: Any, role: str) -> tuple[Hashable, ...]:

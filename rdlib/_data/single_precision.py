@@ -10,10 +10,10 @@ _PRINTED_SINGLE = 1.2e-7  # a float32's relative error, and that of printing eig
 def was_single_precision(values: Floats) -> bool:
     """Judged by value, not dtype, so that a float32 column keeps its slack through a text file."""
     probe = values[:: max(len(values) // 4096, 1)]
-    if not (16 * probe % 1).any():  # whole numbers and halves fit a float32 exactly
-        return False
     with np.errstate(over="ignore"):
-        return bool((probe.astype(np.float32) == probe).all()) or _were_printed_singles(probe)
+        if (probe.astype(np.float32) == probe).all():
+            return bool((16 * probe % 1).any())  # whole numbers and halves fit a float32 exactly
+    return _were_printed_singles(probe) and bool((16 * probe % 1).any())
 
 
 def _were_printed_singles(values: Floats) -> bool:
