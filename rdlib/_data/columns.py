@@ -29,6 +29,10 @@ def fold(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
+def has_column(data: pd.DataFrame, name: Hashable) -> bool:
+    return fold(name) in map(fold, data.columns)
+
+
 def find_column(data: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     if not isinstance(name, Hashable):
         raise RDError(f"{role} must be the name of a column, not a {type(name).__name__}.")

@@ -52,7 +52,7 @@ def check_number(
 ) -> float:
     """`value` as a float, if it is a positive number."""
     if isinstance(value, datetime.timedelta | np.timedelta64):
-        raise RDError(f"Give {name} as a plain number of days, not {value!r}.")
+        raise RDError(f"Give {name} as a plain number, in the unit of the score, not {value!r}.")
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (number > 0 or (allow_zero and number == 0)) or (math.isinf(number) and not allow_inf):
         kind = ("" if allow_inf else "finite ") + ("non-negative" if allow_zero else "positive")

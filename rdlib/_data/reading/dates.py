@@ -4,11 +4,10 @@ import re
 
 import pandas as pd
 
+from rdlib._data import times
 from rdlib._data.errors import RDError
 
-_TIME = (
-    r"(?:[ T]\d{1,2}:\d{2}(?::\d{2}(?:\.\d+)?)?(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|[-+]\d{2}:?\d{2}))?)?"
-)
+_TIME = rf"(?:[ T]{times.CLOCK}(?:{times.OFFSET})?)?"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NUMERIC = rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}|\d{{2}})({_TIME})"
 _DATE = re.compile(
@@ -20,7 +19,7 @@ _DATE = re.compile(
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text))
+    return bool(_DATE.fullmatch(text) or times.MONTH_OR_QUARTER.fullmatch(text))
 
 
 def parse(texts: pd.Series, day_first: bool | None, name: object) -> pd.Series:
@@ -48,8 +47,6 @@ def parse(texts: pd.Series, day_first: bool | None, name: object) -> pd.Series:
         iso = parts[2] + "-" + parts[month].str.zfill(2) + "-" + parts[day].str.zfill(2) + parts[3]
         texts = texts.copy()
         texts[parts.index] = iso.where(parts[month].astype(int) <= 12, "")
-    candidates = texts.where(texts.map(looks_like_date).astype(bool))
-    # Times with an offset become UTC, and all are then stored without a zone.
-    return pd.to_datetime(candidates, format="mixed", errors="coerce", utc=True).dt.tz_localize(
-        None
+    return times.parse_dates(
+        texts.map(times.first_day).where(texts.map(looks_like_date).astype(bool))
     )

@@ -114,6 +114,13 @@ def read_delimited(path: Path, options: Options, hints: Sequence[str]) -> Raw:
     ):
         raise RDError("Only text files can be read compressed. Decompress it first.")
     text, notes = _decode(_read_bytes(path), options.encoding)
+    raw, _ = parse_text(text, options, hints)
+    raw.notes[:0] = notes
+    return raw
+
+
+def parse_text(text: str, options: Options, hints: Sequence[str]) -> tuple[Raw, str]:
+    """The table, and its separator."""
     text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\x00"))
     if "\x00" in text:
         raise RDError("It is not text, nor any format that rdlib reads. Save it as CSV.")
@@ -148,4 +155,4 @@ def read_delimited(path: Path, options: Options, hints: Sequence[str]) -> Raw:
             f"Row {short.idxmax()} has too few values, and with spaces between them there is no "
             "telling which is missing. Write NA for it."
         )
-    return Raw(raw.frame, notes + raw.notes, semicolons=separator == ";")
+    return Raw(raw.frame, raw.notes, semicolons=separator == ";"), separator

@@ -13,6 +13,7 @@ from rdlib._data.reading.dates import looks_like_date
 from rdlib._data.reading.numbers import looks_numeric
 from rdlib._data.reading.raw import Raw
 from rdlib._data.reading.values import is_blank
+from rdlib._data.times import TIME_OF_DAY
 
 SAMPLE_ROWS = 300
 
@@ -23,7 +24,8 @@ def _kind(cell: Any) -> str:
     text = cell.strip()
     if not text or is_blank(text):
         return "blank" if text else "empty"
-    return "number" if looks_numeric(text) or looks_like_date(text) else "word"
+    is_time = looks_like_date(text) or TIME_OF_DAY.fullmatch(text)
+    return "number" if is_time or looks_numeric(text) else "word"
 
 
 def _find_header(rows: list[list[Any]], hints: Sequence[str]) -> int:

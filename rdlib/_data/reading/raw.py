@@ -1,6 +1,6 @@
 """A table as a file stores it, before its text is interpreted."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -27,6 +27,9 @@ class Raw:
     frame: pd.DataFrame  # its index is the row number that the user would see
     notes: list[str] = field(default_factory=list)
     semicolons: bool = False  # which hints that the decimal mark may be a comma
+    # Why a column is not in the frame, and what is wrong with one that is.
+    unreadable: dict[str, str] = field(default_factory=dict)
+    faults: dict[Hashable, str] = field(default_factory=dict)
 
 
 def largest_size() -> int:

@@ -1,32 +1,36 @@
 """`read_data`: choose the reader for a file, and interpret its columns."""
 
+import re
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from rdlib._data.columns import column_names, find_column
+from rdlib._data.columns import column_names, find_column, fold
 from rdlib._data.errors import RDError, check_choice, check_flag, check_integer
-from rdlib._data.reading import formats
-from rdlib._data.reading.delimited import read_delimited
+from rdlib._data.reading.delimited import open_plain, read_delimited
+from rdlib._data.reading.excel import read_excel
+from rdlib._data.reading.parquet import read_parquet
+from rdlib._data.reading.r import read_r
 from rdlib._data.reading.raw import Options, Raw, check_size
+from rdlib._data.reading.statistical import read_spss_or_sas, read_stata
 from rdlib._data.reading.values import Interpreter
 
 Reader = Callable[[Path, Options, Sequence[str]], Raw]
 
 _BY_START: dict[bytes, Reader] = {
-    b"PAR1": formats.read_parquet,
-    b"<stata_dta>": formats.read_stata,
-    b"PK\x03\x04": formats.read_excel,
-    b"\xd0\xcf\x11\xe0": formats.read_excel,
-    b"$FL": formats.read_spss_or_sas,
+    b"PAR1": read_parquet,
+    b"<stata_dta>": read_stata,
+    b"PK\x03\x04": read_excel,
+    b"\xd0\xcf\x11\xe0": read_excel,
+    b"$FL": read_spss_or_sas,
 }
 _BY_SUFFIX: dict[str, Reader] = {
-    ".dta": formats.read_stata,
-    ".parquet": formats.read_parquet,
-    **dict.fromkeys((".rda", ".rdata", ".rds"), formats.read_r),
-    **dict.fromkeys((".sav", ".zsav", ".por", ".sas7bdat", ".xpt"), formats.read_spss_or_sas),
+    ".dta": read_stata,
+    ".parquet": read_parquet,
+    **dict.fromkeys((".rda", ".rdata", ".rds"), read_r),
+    **dict.fromkeys((".sav", ".zsav", ".por", ".sas7bdat", ".xpt"), read_spss_or_sas),
 }
 
 
@@ -69,32 +73,39 @@ def read_data(
     return interpret(load(Path(path), options, wanted or ()), options, wanted)
 
 
-def load(path: Path, options: Options, hints: Sequence[str]) -> Raw:
-    """The file's table. `hints` are names that its header row is expected to hold."""
+def check_options(options: Options) -> None:
     if options.decimal is not None:
         check_choice("decimal", options.decimal, (".", ","))
     if options.day_first is not None:
         check_flag("day_first", options.day_first)
     if options.header_row is not None:
         check_integer("header_row", options.header_row, 1)
+
+
+def load(path: Path, options: Options, hints: Sequence[str], may_be_empty: bool = False) -> Raw:
+    """The file's table. `hints` are names that its header row is expected to hold."""
+    check_options(options)
     path = path.expanduser()
     if not path.is_file():
         raise RDError(f"There is no file {path}.")
     try:
         check_size(path.stat().st_size)
-        raw = _reader(path)(path, options, hints)
+        raw = reader_for(path)(path, options, hints)
     except RDError as error:
         raise RDError(f"Cannot read {path.name}. {error}") from None
     except (MemoryError, Warning):
         raise
     except Exception as error:  # each format's library fails in its own way on a damaged file
         raise RDError(f"Cannot read {path.name}, which may be damaged: {error}") from error
-    if raw.frame.empty:
+    if raw.unreadable and not raw.frame.shape[1]:
+        name, reason = next(iter(raw.unreadable.items()))
+        raise RDError(f"Cannot read {path.name}. Column {name!r} cannot be read: {reason}.")
+    if raw.frame.empty and not may_be_empty:
         raise RDError(f"{path.name} has no rows of data.")
     return raw
 
 
-def _reader(path: Path) -> Reader:
+def reader_for(path: Path) -> Reader:
     with path.open("rb") as file:
         start = file.read(16)
     suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
@@ -110,25 +121,36 @@ def _reader(path: Path) -> Reader:
             "rdlib does not open this kind of archive. Unpack it, or save it as CSV or .xlsx."
         )
     by_start = (reader for magic, reader in _BY_START.items() if start.startswith(magic))
-    return next(by_start, _BY_SUFFIX.get(path.suffix.lower(), read_delimited))
+    reader = next(by_start, _BY_SUFFIX.get(path.suffix.lower()))
+    if reader is None:  # R's workspace is named .RData, which is no suffix
+        with open_plain(path) as file:
+            reader = read_r if re.match(rb"RD[XAB][23]\n|X\n\x00", file.read(5)) else read_delimited
+    return reader
 
 
 def interpret(
     raw: Raw, options: Options, columns: Sequence[str] | None, strict: Collection[Hashable] = ()
 ) -> pd.DataFrame:
     """Convert the columns. Stray text is an error in the `strict` ones, and a warning elsewhere."""
+    notes, interpreter = list(raw.notes), Interpreter(raw, options)
     if columns is None:
-        chosen = [column for _, column in raw.frame.items()]
+        chosen = [(name, column) for name, column in raw.frame.items()]
+        notes += [f"Column {name!r} is left out: {why}." for name, why in raw.unreadable.items()]
     else:
-        chosen = [
-            find_column(raw.frame, name, "this analysis").rename(name)
-            for name in dict.fromkeys(columns)
-        ]
-    interpreter = Interpreter(raw, options)
-    frame = pd.concat(map(interpreter.convert, chosen), axis=1).reset_index(drop=True)
+        chosen = [(name, _find(raw, name)) for name in dict.fromkeys(columns)]
+    converted = [interpreter.convert(column.rename(name)) for name, column in chosen]
+    frame = pd.concat(converted, axis=1).reset_index(drop=True)
+    interpreter.stray |= {name: raw.faults[c.name] for name, c in chosen if c.name in raw.faults}
     for name, message in interpreter.stray.items():
         if name in strict:
             raise RDError(message)
         warnings.warn(message, stacklevel=3)
-    frame.attrs["notes"] = [*raw.notes, *interpreter.notes]
+    frame.attrs["notes"] = [*notes, *interpreter.notes]
     return frame
+
+
+def _find(raw: Raw, name: str) -> pd.Series:
+    for own, reason in raw.unreadable.items():
+        if own == name or (fold(own) == fold(name) and name not in raw.frame):
+            raise RDError(f"Column {own!r} cannot be read: {reason}.")
+    return find_column(raw.frame, name, "this analysis")

@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rdlib._data import times
 from rdlib._data.errors import RDError, plural
 from rdlib._data.reading import dates, numbers
 from rdlib._data.reading.raw import Options, Raw
 
-_ALWAYS_MISSING = r"|NA|\.[a-z]?|#N/A|<NA>"
+ALWAYS_MISSING = r"|NA|\.[a-z]?|#N/A|<NA>"
 # In a column of words these may be real categories, such as an education of "none".
-_MISSING_NUMBER = re.compile(r"(?i)n/?a|n\.a\.|nan|nat|null|none|#null!|\\N")
+MISSING_NUMBER = re.compile(r"(?i)n/?a|n\.a\.|nan|nat|null|none|#null!|\\N")
 _TRUE, _FALSE = (
     ("true", "yes", "wahr", "ja", "vrai", "oui"),
     ("false", "no", "falsch", "nein", "faux", "non"),
@@ -27,7 +28,29 @@ _BAND, _FEW = re.compile(r"\d+ ?(\+|or more)|[<>]=? ?\d+|\d+ ?(-|–|to) ?\d+"),
 
 
 def is_blank(text: str) -> bool:
-    return bool(re.fullmatch(_ALWAYS_MISSING, text) or _MISSING_NUMBER.fullmatch(text))
+    return bool(re.fullmatch(ALWAYS_MISSING, text) or MISSING_NUMBER.fullmatch(text))
+
+
+def _long_numbers(texts: pd.Series, native: pd.Series) -> pd.Series:
+    """Too long for a float: exact whole numbers if they fit 64 bits, and otherwise text."""
+    written = native.map(lambda value: str(value).removesuffix(".0"))
+    values = pd.concat([written.astype(object), texts.astype(object)])
+    if all(re.fullmatch(r"0|-?[1-9]\d*", text) and abs(int(text)) < 2**63 for text in values):
+        return pd.Series([int(text) for text in values], values.index, dtype="Int64")
+    return values
+
+
+def _clock_or_durations(native: pd.Series, texts: pd.Series) -> pd.Series | None:
+    """The values, if all are times of day or all are durations."""
+    values = native if len(native) else texts.astype(object)
+    if values.empty or (len(native) and len(texts)):
+        return None
+    if not re.search(r":\d\d|\d days?", str(values.iloc[0])):
+        return None
+    kind, converted = times.as_times(values) or (None, values)
+    if kind == "times of day":
+        return times.as_clock(converted)
+    return converted.dt.as_unit("us") if kind == "durations" else None
 
 
 @dataclass
@@ -48,6 +71,10 @@ class Interpreter:
             column = column.cat.remove_categories(gone)
             words = {str(level).strip().lower() for level in column.cat.categories}
             return self.convert(column.astype(object)) if words <= BOOLEANS.keys() else column
+        if column.dtype.kind in "mM":
+            return column.dt.as_unit("us")
+        if column.dtype in (np.int8, np.int16, np.int32):  # in which age ** 2 may overflow
+            column = column.astype(np.int64)
         if not pd.api.types.is_string_dtype(column.dtype):
             return self._without_codes(column)
         try:
@@ -62,6 +89,8 @@ class Interpreter:
         counts = pd.Series(np.bincount(codes[codes >= 0], minlength=len(rows)), index=rows)
         converted = self._convert_distinct(distinct, counts).reindex([*rows, -1])
         result = converted.iloc[codes].set_axis(column.index).rename(column.name)
+        if result.dtype == "Int64" and result.notna().all():
+            return result.astype(np.int64)
         if result.dtype == np.float64:
             result = self._without_codes(result)
             if result.notna().all() and result.abs().max() < 2**53 and (result % 1 == 0).all():
@@ -76,20 +105,27 @@ class Interpreter:
         """The converted values. Those that are missing are left out."""
         is_text = distinct.map(type).eq(str)
         native, words = distinct[~is_text], distinct[is_text].astype("str").str.strip()
-        words = words[~words.str.fullmatch(_ALWAYS_MISSING) & ~words.isin(self.options.missing)]
+        words = words[~words.str.fullmatch(ALWAYS_MISSING) & ~words.isin(self.options.missing)]
         plain = words.str.fullmatch(numbers.PLAIN)
         texts = words.drop(
-            [row for row, text in words[~plain].items() if _MISSING_NUMBER.fullmatch(text)]
+            [row for row, text in words[~plain].items() if MISSING_NUMBER.fullmatch(text)]
         )
-        if len(texts) and texts.str.fullmatch(r"\d+").all() and texts.str.len().max() > 15:
-            return texts.astype(object)  # identifiers too long for a float
+        if len(texts) and texts.str.fullmatch(r"-?\d+").all() and texts.str.len().max() > 15:
+            return _long_numbers(texts, native)
+        if (clock := _clock_or_durations(native, texts)) is not None:
+            return clock
         native_dates = native[
             native.map(lambda value: isinstance(value, datetime.date)).astype(bool)
         ]
         dated = len(native_dates) + sum(map(dates.looks_like_date, texts[:_SAMPLE]))
         if dated > (len(native) + len(texts[:_SAMPLE])) / 2:
-            kind, own = "dates", pd.to_datetime(native_dates)
-            parsed = dates.parse(texts, self.options.day_first, distinct.name)
+            kind, own = "dates", native_dates[:0]
+            written = native_dates.map(lambda date: date.isoformat())
+            written = pd.concat([written.astype(object), texts.astype(object)])
+            parsed = dates.parse(written, self.options.day_first, distinct.name)
+            if parsed.dt.tz is not None:
+                clock = f"its offsets are read as the clock of {parsed.dt.tz}"
+                self.notes.append(f"Column {distinct.name!r}: {clock}.")
         else:
             kind, own = (
                 "numbers",
@@ -165,7 +201,7 @@ class Interpreter:
         own, open_to_both = numbers.evidence(table), (table["."] - table[","]).abs() > 0
         if len(own) == 2 or not (own or open_to_both.any()):
             return "." if table["."].count() >= table[","].count() else ","  # the rest is reported
-        marks = own or self._marks_elsewhere
+        marks = own or self.marks_elsewhere
         if len(marks) == 1:
             return min(marks)
         row = open_to_both.idxmax()
@@ -178,7 +214,7 @@ class Interpreter:
         )
 
     @cached_property
-    def _marks_elsewhere(self) -> set[str]:
+    def marks_elsewhere(self) -> set[str]:
         """The decimal marks that the file's wholly numeric columns are seen to use."""
         marks: set[str] = set()
         for _, column in self.raw.frame.head(_SAMPLE).items():
