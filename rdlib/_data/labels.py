@@ -1,5 +1,6 @@
 """Columns that sort rows into groups: clusters, fixed effects and categories."""
 
+import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rdlib._data.columns import Floats, Integers, as_numbers, without_stata_codes
+from rdlib._data.columns import Floats, Integers, as_numbers, fold, without_stata_codes
 from rdlib._data.errors import RDError
 
 
@@ -20,9 +21,26 @@ class Labels:
     def take(self, rows: Any) -> "Labels":
         return Labels(self.name, self.codes[rows], self.levels)
 
+    def as_floats(self) -> Floats:
+        """The codes, with NaN where the value is missing."""
+        return np.where(self.codes < 0, np.nan, self.codes)
+
     def present(self) -> Integers:
         """The codes that occur."""
         return np.flatnonzero(np.bincount(self.codes[self.codes >= 0]))
+
+    def twin_notes(self) -> list[str]:
+        """About levels that differ only in letter case or spaces, which may be meant as one."""
+        if self.levels.dtype.kind in "biufmM":
+            return []
+        seen: dict[str, Any] = {}
+        for level in self.levels[self.present()]:
+            if (other := seen.setdefault(fold(level), level)) is not level:
+                return [
+                    f"In {self.name}, {other!r} and {level!r} count as two groups. If they are "
+                    "one, spell them alike."
+                ]
+        return []
 
     def indicators(self, codes: Integers) -> dict[str, Floats]:
         """A column named "name=level" for each of these levels."""
@@ -43,9 +61,14 @@ def as_labels(column: pd.Series) -> Labels:
     # Only the distinct values are cleaned and sorted, since the rows may be many.
     values = pd.Series(found)
     if values.dtype.kind not in "biufmM":
-        values = without_stata_codes(values)
+        values = without_stata_codes(values).map(_one_form).astype(object)
     ranks, levels = pd.factorize(values, sort=True)
     return Labels(column.name, np.append(ranks, -1)[codes], levels)
+
+
+def _one_form(value: Any) -> Any:
+    """An accented letter can be stored as one character or as two, which look the same."""
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
 def _factorize_objects(column: pd.Series) -> Any:
