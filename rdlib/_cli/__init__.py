@@ -16,6 +16,11 @@ from rdlib._data.errors import RDError
 class _Commands(click.Group):
     """Turns the errors that a user can mend into a short message instead of a traceback."""
 
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # On Windows click would expand a quoted pattern, which `collapse` must get as it is.
+        options["windows_expand_args"] = False
+        return super().main(*arguments, **options)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)

@@ -6,11 +6,12 @@ from typing import Any
 
 import click
 
-from rdlib._cli.options import FOLDER, timeout_option
+from rdlib._cli.options import FOLDER, reading_options, timeout_option
 from rdlib._core.cells import TREATMENT_RULES
 from rdlib._core.kernels import KERNELS
 from rdlib._data.errors import RDError, check_level, check_number
 from rdlib._data.reading.raw import Options
+from rdlib._data.scores import UNITS
 from rdlib._report.settings import prepare
 from rdlib._workflow import analysis
 
@@ -22,7 +23,15 @@ _COLUMNS: dict[str, Any] = {"metavar": "A,B", "multiple": True}
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--outcome", **_COLUMN, help="The outcome. Not needed for a cell table.")
 @click.option("--running", **_COLUMN, help="The running variable. Not needed for a cell table.")
-@click.option("--cutoff", required=True, metavar="C", help="A number, or a date like 1950-04-03.")
+@click.option(
+    "--cutoff",
+    required=True,
+    metavar="C",
+    help="A number, or a time like 1950-04-03, 2001-10 or 08:30.",
+)
+@click.option(
+    "--unit", type=click.Choice(UNITS), help="Of a score of dates or times.  [default: days]"
+)
 @click.option("--treatment", **_COLUMN, help="Treatment received, which makes the design fuzzy.")
 @click.option("--covariates", **_COLUMNS, help="Columns to adjust for, and to check for balance.")
 @click.option("--weights", **_COLUMN, help="Sampling weights.")
@@ -49,15 +58,7 @@ _COLUMNS: dict[str, Any] = {"metavar": "A,B", "multiple": True}
 @click.option("--bandwidth", type=float, help="Half-width of the window.  [default: chosen]")
 @click.option("--kernel", type=click.Choice(list(KERNELS)), default="triangular", show_default=True)
 @click.option("--level", type=float, default=0.95, show_default=True, help="Of the intervals.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or object of an R file.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
-@click.option("--day-first/--month-first", default=None, help="How to read 03/04/1950.")
-@click.option("--encoding", metavar="NAME", help="Of a text file, such as cp1251.")
-@click.option("--separator", metavar="CHARACTER", help="Of a text file; also 'tab' or 'space'.")
-@click.option("--header-row", type=int, metavar="N", help="The row that holds the column names.")
-@click.option(
-    "--missing", multiple=True, metavar="VALUE", help="A further value that means missing."
-)
+@reading_options
 @click.option(
     "--out", type=FOLDER, help="Where to write.  [default: a new folder named after FILE]"
 )

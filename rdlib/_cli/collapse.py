@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
+from rdlib._cli.options import reading_options
 from rdlib._data import collapse as _collapse
 from rdlib._data.cell_format import VERSION_COLUMN
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
-from rdlib._data.scores import number_or_date
+from rdlib._data.scores import number_or_time
 from rdlib._tables.table import inert
 
 
@@ -27,7 +28,7 @@ from rdlib._tables.table import inert
 )
 @click.option(
     "--window",
-    type=(number_or_date, number_or_date),
+    type=(number_or_time, number_or_time),
     metavar="LOW HIGH",
     help="Keep only these scores.",
 )
@@ -36,15 +37,15 @@ from rdlib._tables.table import inert
 @click.option(
     "--min-count", type=int, default=1, metavar="N", help="Refuse to write a line with fewer rows."
 )
-@click.option("--decimal", type=click.Choice([".", ","]), help="Of a CSV file.")
+@reading_options
 @click.option(
     "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), metavar="CELLS.csv"
 )
 def collapse(file: str, out: Path, by: tuple[str, ...], **options: Any) -> None:
     """Reduce a large or confidential file to its cell table, which gives the same estimates.
 
-    FILE may be a CSV or Parquet file, a quoted pattern or a folder of Parquet files; these are
-    never loaded whole.
+    FILE may be a file, a quoted pattern or a folder of Parquet files. Parquet and large, tidy text
+    files are not loaded whole.
     """
     if out.exists():
         with out.open("rb") as existing:

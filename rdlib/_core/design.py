@@ -17,10 +17,10 @@ from rdlib._core.window import Bandwidth, both_sides
 from rdlib._data.cell_format import is_own_column
 from rdlib._data.columns import Floats, Integers, find_column
 from rdlib._data.errors import RDError, check_choice, check_number, plural
-from rdlib._data.rows import check_frame, snapshot
+from rdlib._data.frames import as_frame
 from rdlib._data.scores import Scale, as_scores
 
-_TABLE_OPTIONS = ("cutoff", "cluster", "absorb", "treated", "donut")
+_TABLE_OPTIONS = ("cutoff", "cluster", "absorb", "treated", "donut", "unit")
 _ROW_OPTIONS = ("outcome", "running", "treatment", "covariates", "weights", "counts")
 
 
@@ -30,14 +30,15 @@ class Design:
     Parameters
     ----------
     data
-        One row per unit. It is never changed. Rows with a missing value in a column in use are
-        dropped, and counted in `notes`.
+        One row per unit: a pandas, Polars or Arrow table, or a mapping of columns. It is never
+        changed. Rows with a missing value in a column in use are dropped, and counted in `notes`.
     outcome, running
-        Column names. A running variable of dates is measured in days. With no outcome (None),
-        the design serves density tests and balance checks only.
+        Column names. The running variable holds numbers, dates, Periods, durations or times of
+        day. With no outcome (None), the design serves density tests and balance checks only.
     cutoff
-        A number, or a date when the running variable holds dates. Or the name of a column that
-        gives each row its own cutoff: the design then pools the distances from those.
+        A value of the running variable, which for a time may be text such as "1950-04-03",
+        "2001-10" or "08:30"; one without a zone is on the data's own clock. Or the name of a
+        column that gives each row its own cutoff: the design then pools the distances from those.
     treatment
         The column of treatment received, which makes the design fuzzy.
     covariates
@@ -56,6 +57,10 @@ class Design:
         the cutoff. Effects are treated minus untreated.
     donut
         Rows strictly nearer to the cutoff than this are left out.
+    unit
+        For a running variable of times: "seconds", "minutes", "hours", "days", "weeks", "months",
+        "quarters" or "years". Bandwidths, bins and the donut are in it. The default is days, but
+        Periods have their own. Days and longer units follow the calendar.
 
     Examples
     --------
@@ -76,6 +81,7 @@ class Design:
     cluster: Hashable | None  # a pair of names when two-way
     treated: str
     donut: float
+    unit: str | None
     notes: tuple[str, ...]
     _roles: Roles
     _cells: DeferredCells
@@ -85,7 +91,7 @@ class Design:
 
     def __init__(
         self,
-        data: pd.DataFrame,
+        data: Any,
         outcome: Hashable | None,
         running: Hashable,
         cutoff: Any,
@@ -98,9 +104,9 @@ class Design:
         cluster: Hashable | Iterable[Hashable] | None = None,
         treated: str = ">=",
         donut: float = 0,
+        unit: str | None = None,
     ) -> None:
-        check_frame(data, "data")
-        data = snapshot(data)
+        data = as_frame(data, "data")
         outcome = find_name(data, outcome, "outcome")
         running = find_name(data, running, "running")
         if running is None:
@@ -116,18 +122,19 @@ class Design:
             counts=find_name(data, counts, "counts"),
             clusters=find_names(data, cluster, "cluster"),
         )
-        self._build(data, roles, read_rows(data, roles, cutoff), treated, donut)
+        self._build(data, roles, read_rows(data, roles, cutoff, unit), treated, donut, unit)
 
     @classmethod
     def from_cells(
         cls,
-        table: pd.DataFrame,
+        table: Any,
         cutoff: Any,
         *,
         cluster: Hashable | Iterable[Hashable] | None = None,
         absorb: Iterable[Hashable] = (),
         treated: str = ">=",
         donut: float = 0,
+        unit: str | None = None,
     ) -> "Design":
         """The design behind a table from `to_cells` or `collapse`, with the results of its rows.
 
@@ -138,7 +145,7 @@ class Design:
             and the keys named here are pooled, so tables from several sites can be stacked.
         cluster, absorb
             Key columns of the table, to use as in `Design`.
-        cutoff, treated, donut
+        cutoff, treated, donut, unit
             As in `Design`. The table does not store them.
 
         Examples
@@ -148,9 +155,10 @@ class Design:
         >>> rd.Design.from_cells(table, 50, absorb="female").n_obs
         29371
         """
-        check_frame(table, "table")
-        table = snapshot(table)
-        score, centre, scale = as_scores(find_column(table, "x", "the cell table"), cutoff)
+        table = as_frame(table, "table")
+        score, centre, scale, notes = as_scores(
+            find_column(table, "x", "the cell table"), cutoff, unit
+        )
         absorb, clusters = (
             find_names(table, absorb, "absorb"),
             find_names(table, cluster, "cluster"),
@@ -165,7 +173,14 @@ class Design:
             clusters=clusters,
         )
         design = cls.__new__(cls)
-        design._build(table, roles, Sample(lines=lines, cutoff=centre, scale=scale), treated, donut)
+        design._build(
+            table,
+            roles,
+            Sample(lines=lines, cutoff=centre, scale=scale, notes=tuple(notes)),
+            treated,
+            donut,
+            unit,
+        )
         return design
 
     def to_cells(self) -> pd.DataFrame:
@@ -219,7 +234,13 @@ class Design:
         return self._cells.total_rows
 
     def _build(
-        self, source: pd.DataFrame | None, roles: Roles, sample: Sample, treated: str, donut: float
+        self,
+        source: pd.DataFrame | None,
+        roles: Roles,
+        sample: Sample,
+        treated: str,
+        donut: float,
+        unit: str | None,
     ) -> None:
         rule = Rule(
             sample.cutoff,
@@ -234,8 +255,6 @@ class Design:
         if rule.donut:
             lost = plural(sample.lines.total_rows - cells.total_rows, "row")
             notes.append(f"The donut leaves out {lost} within {rule.donut:g} of the cutoff.")
-        if scale.origin is not None:
-            notes.append(f"{roles.running} is measured in days from the cutoff.")
         self.__dict__.update(
             {name: getattr(roles, name) for name in (*_ROW_OPTIONS, "absorb")},
             cutoff=scale.original(rule.cutoff) if roles.cutoffs is None else roles.cutoffs,
@@ -244,6 +263,7 @@ class Design:
             else next(iter(roles.clusters), None),
             treated=rule.treated,
             donut=rule.donut,
+            unit=unit,
             notes=(*sample.notes, *cells.notes, *notes),
             _roles=roles,
             _cells=cells,
@@ -385,7 +405,7 @@ def unpooled_cells(design: Design, what: str) -> Cells:
     data, cells = _rows_of(design, what)[0], cells_of(design)
     if cells.scatter is None:
         return cells
-    lines = read_rows(data, design._roles, design.cutoff).lines
+    lines = read_rows(data, design._roles, design.cutoff, design.unit).lines
     return build_cells(lines, cells.rule, cells.precision, pooled=False)
 
 
@@ -401,7 +421,7 @@ def with_outcome(design: Design, values: Floats, name: str, *, column: Hashable)
     rows = data[roles.columns].iloc[kept].copy()
     rows[label] = values
     roles = replace(roles, outcome=label)
-    return _made(rows, roles, read_rows(rows, roles, design.cutoff), design)
+    return _made(rows, roles, read_rows(rows, roles, design.cutoff, design.unit), design)
 
 
 def placebo_design(design: Design, side: Side, cutoff: float) -> Design:
@@ -416,5 +436,5 @@ def placebo_design(design: Design, side: Side, cutoff: float) -> Design:
 
 def _made(source: pd.DataFrame | None, roles: Roles, sample: Sample, like: Design) -> Design:
     design = Design.__new__(Design)
-    design._build(source, roles, sample, like.treated, like.donut)
+    design._build(source, roles, sample, like.treated, like.donut, like.unit)
     return design

@@ -13,7 +13,7 @@ from rdlib._data.columns import Floats, Integers, as_numbers, column_names, find
 from rdlib._data.errors import RDError
 from rdlib._data.labels import Labels, as_covariate, as_labels
 from rdlib._data.rows import as_counts, as_weights, usable_rows
-from rdlib._data.scores import Scale, as_dates, as_scores, days_between, is_iso_date
+from rdlib._data.scores import Scale, as_scores, elapsed, is_time_text, scale_of_times
 from rdlib._data.single_precision import was_single_precision
 
 
@@ -82,7 +82,7 @@ def find_names(data: pd.DataFrame, names: Any, role: str) -> tuple[Hashable, ...
 
 def find_cutoffs(data: pd.DataFrame, running: Hashable, cutoff: object) -> Hashable | None:
     """The column that `cutoff` names, if it is a name."""
-    if not isinstance(cutoff, str) or is_iso_date(cutoff):
+    if not isinstance(cutoff, str) or is_time_text(cutoff):
         return None
     looks_like_a_value = cutoff.strip().lstrip("+-.")[:1].isdigit()
     if looks_like_a_value and fold(cutoff) not in map(fold, data.columns):
@@ -93,16 +93,15 @@ def find_cutoffs(data: pd.DataFrame, running: Hashable, cutoff: object) -> Hasha
     return name
 
 
-def read_rows(data: pd.DataFrame, roles: Roles, cutoff: object) -> Sample:
+def read_rows(data: pd.DataFrame, roles: Roles, cutoff: object, unit: str | None) -> Sample:
     """A line for each complete row."""
     in_use: dict[Hashable, Floats | Labels] = {}
     precision: Precision | None = None
-    notes: list[str] = []
     if roles.cutoffs is None:
-        score, centre, scale = as_scores(data[roles.running], cutoff)
+        score, centre, scale, notes = as_scores(data[roles.running], cutoff, unit)
         in_use[roles.running] = score
     else:
-        score, precision, notes = _from_own_cutoffs(data, roles, in_use)
+        score, precision, notes = _from_own_cutoffs(data, roles, unit, in_use)
         centre, scale = 0.0, Scale(f"{roles.running} less {roles.cutoffs}")
 
     def read(name: Hashable, reader: Any) -> Any:
@@ -125,15 +124,19 @@ def read_rows(data: pd.DataFrame, roles: Roles, cutoff: object) -> Sample:
     clusters = [read(name, as_labels) for name in roles.clusters]
     kept, dropped = usable_rows(in_use, {"weight": weight, "count": count})
 
-    unit = 1.0
+    for labels in (*effects.values(), *clusters):
+        notes += labels.twin_notes()
+    weight_unit = 1.0
     if weight is not None:
-        unit = float(np.average(weight[kept], weights=None if count is None else count[kept]))
+        weight_unit = float(
+            np.average(weight[kept], weights=None if count is None else count[kept])
+        )
     lines = Lines(
         score=score,
         mean=np.column_stack(variables) if len(variables) > 1 else variables[0][:, None],
         repeats=count,
-        weight=None if weight is None else weight / unit,
-        weight_unit=unit,
+        weight=None if weight is None else weight / weight_unit,
+        weight_unit=weight_unit,
         covariates=np.column_stack(list(numeric.values())) if numeric else None,
         covariate_names=tuple(numeric),
         effects=tuple(effects.values()),
@@ -150,18 +153,35 @@ def read_rows(data: pd.DataFrame, roles: Roles, cutoff: object) -> Sample:
 
 
 def _from_own_cutoffs(
-    data: pd.DataFrame, roles: Roles, in_use: dict[Hashable, Floats | Labels]
+    data: pd.DataFrame, roles: Roles, unit: str | None, in_use: dict[Hashable, Floats | Labels]
 ) -> tuple[Floats, Precision | None, list[str]]:
     """Each row's distance from its own cutoff. The two columns are added to `in_use`."""
     names = (roles.running, roles.cutoffs)
-    dates, cutoff_dates = (as_dates(data[name]) for name in names)
-    if (dates is None) != (cutoff_dates is None):
-        raise RDError(f"Either both of {names[0]!r} and {names[1]!r} must hold dates, or neither.")
-    if dates is not None and cutoff_dates is not None:
-        for name, column in zip(names, (dates, cutoff_dates), strict=True):
+    own, bars = scale_of_times(data[names[0]], unit), scale_of_times(data[names[1]], None)
+    if (
+        own is not None
+        and bars is not None
+        and (own[1].dtype.kind == "m") == (bars[1].dtype.kind == "m")
+    ):
+        (scale, values), cutoffs = own, bars[1]
+        if bars[0].zone is not None and scale.zone is None:
+            raise RDError(
+                f"Column {names[1]!r} has a time zone and {names[0]!r} has none. Drop it."
+            )
+        if bars[0].zone is not None:
+            cutoffs = cutoffs.dt.tz_convert(scale.zone)
+        elif scale.zone is not None:
+            cutoffs = cutoffs.dt.start_time if bars[0].kind == "periods" else cutoffs
+            summer = np.ones(len(cutoffs), dtype=bool)
+            cutoffs = cutoffs.dt.tz_localize(
+                scale.zone, ambiguous=summer, nonexistent="shift_forward"
+            )
+        for name, column in zip(names, (values, cutoffs), strict=True):
             in_use[name] = np.where(column.isna(), np.nan, 0)
-        note = f"{roles.running} is measured in days from each row's cutoff."
-        return days_between(dates, cutoff_dates), None, [note]
+        note = f"{roles.running} is measured in {scale.unit} from each row's cutoff."
+        return elapsed(values, cutoffs, scale), None, [note]
+    if own is not None or bars is not None:
+        raise RDError(f"Either both of {names[0]!r} and {names[1]!r} must hold dates, or neither.")
     score, cutoff = (as_numbers(data[name]) for name in names)
     in_use |= {roles.running: score, roles.cutoffs: cutoff}
     distance = score - cutoff

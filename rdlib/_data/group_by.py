@@ -1,7 +1,7 @@
 """One group-by, written in narwhals, that runs on pandas, DuckDB, Polars, Dask and Spark."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -9,10 +9,12 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from rdlib._data import times
 from rdlib._data.columns import as_numbers, find_column
 from rdlib._data.errors import RDError
+from rdlib._data.frames import as_frame
 from rdlib._data.labels import as_labels
-from rdlib._data.scores import as_date
+from rdlib._data.scores import Scale, scale_of_times
 from rdlib._data.single_precision import was_single_precision
 
 MAX_SCORES = 100_000
@@ -29,6 +31,10 @@ class Request:
     by: tuple[Hashable, ...]
     window: Any
     bins: tuple[float, float] | None  # the cutoff, and the width
+
+    @property
+    def columns(self) -> list[Hashable]:
+        return list(dict.fromkeys([*self.names.values(), *self.by]))
 
     @property
     def variables(self) -> list[str]:
@@ -57,22 +63,34 @@ class Groups:
     rows: int  # in the window, usable or not
 
 
-def aggregate(source: Any, request: Request) -> Groups:
-    levels: dict[Hashable, pd.Index] = {}
-    if isinstance(source, pd.DataFrame):
-        source, levels = _cleaned(source, request)
-    frame, key_names, error = _select(source, request)
+@dataclass
+class Coding:
+    """What an engine cannot tell about its columns, by the names that were asked for."""
+
+    levels: dict[Hashable, pd.Index] = field(default_factory=dict)  # of columns that hold codes
+    zones: dict[Hashable, Any] = field(default_factory=dict)
+    stored_as: dict[Hashable, Hashable] = field(default_factory=dict)
+
+
+def aggregate(source: Any, request: Request, coding: Coding | None = None) -> Groups:
+    if isinstance(source, pd.DataFrame | Mapping):
+        source, coding = _cleaned(source, request)
+    coding = coding or Coding()
+    frame, key_names, error = _select(source, request, coding)
+    running, stored_type = request.names["x"], frame.collect_schema()["x"]
+    zone = coding.zones.get(running, getattr(stored_type, "time_zone", None))
+    if error is None and request.bins is not None:
+        raise RDError("round_to= needs a numeric score. Round the times first, as to whole days.")
     if error is not None and (request.window is not None or request.bins is not None):
         first = frame.select("x").head(_PROBE_ROWS).collect()["x"].drop_nulls().to_numpy()
         if was_single_precision(np.unique(first[np.isfinite(first)])):
             error = _SINGLE_ERROR
-    if request.window is not None:
-        frame = frame.filter(_inside(request.window, error, request.names["x"]))
-    if request.bins is None:
-        frame = frame.with_columns(bin=nw.col("x"))
-    elif error is None:
-        raise RDError("round_to= needs a numeric score. Convert the dates to days first.")
-    else:
+    if request.window is not None and error is not None:
+        frame = frame.filter(_inside(request.window, error, running))
+    elif request.window is not None:
+        frame = frame.filter(_during(request, frame, zone, coding.levels.get(running)))
+    frame = frame.with_columns(bin=nw.col("x"))
+    if request.bins is not None and error is not None:
         frame = frame.with_columns(bin=_bin(*request.bins, error))
     frame = _centred(_complete(frame, request), request)
     terms, moments = _weighted_moments(request) if request.weighted else _plain_moments(request)
@@ -83,32 +101,43 @@ def aggregate(source: Any, request: Request) -> Groups:
     groups = _fetch(frame.group_by("bin", *request.keys).agg(**moments), request)
     # Dropped first, since a missing key would turn whole numbers into floats.
     table = groups.drop_nulls(["bin", *request.keys]).to_pandas()
-    for key, name in zip(request.keys, key_names, strict=True):
-        if name in levels:
-            table[key] = levels[name].take(table[key].astype(np.intp))
-    if request.bins is None:
-        table["x"] = pd.to_datetime(table["bin"]) if error is None else table["bin"]
+    for own, name in zip(["bin", *request.keys], [running, *request.by], strict=True):
+        if name in coding.levels:
+            table[own] = coding.levels[name].take(table[own].astype(np.intp))
+        elif name in coding.zones or (own == "bin" and zone is not None):
+            table[own] = pd.to_datetime(table[own], utc=True).dt.tz_convert(
+                coding.zones.get(name, zone)
+            )
+    if error is None:
+        table["x"], table["bin"] = _as_times(table["bin"].rename(running))
+    elif request.bins is None:
+        table["x"] = table["bin"]
     return Groups(table, key_names, int(groups["rows"].sum()))
 
 
-def _cleaned(data: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, dict[Hashable, Any]]:
-    """The columns as a `Design` would read them. Keys become codes, whose levels are returned."""
-    columns, levels = {}, {}
-    for name in request.names.values():
+def _cleaned(source: Any, request: Request) -> tuple[pd.DataFrame, Coding]:
+    """The columns as a `Design` would read them. Keys and times become codes."""
+    data = source if isinstance(source, pd.DataFrame) else as_frame(source, "source")
+    columns, coding = {}, Coding()
+    for name in request.columns:
         column = find_column(data, name, "collapse")
-        as_it_is = column.dtype.kind == "M" or column.dtype == np.float32
-        columns[column.name] = column.to_numpy() if as_it_is else as_numbers(column)
-    for name in request.by:
-        labels = as_labels(find_column(data, name, "by"))
-        if labels.name not in columns:
-            columns[labels.name] = np.where(labels.codes < 0, np.nan, labels.codes)
-            levels[labels.name] = labels.levels
-    return pd.DataFrame(columns), levels
+        found = times.as_times(column) if name == request.names["x"] else None
+        if found is not None or name not in request.names.values():
+            labels = as_labels(column if found is None else found[1])
+            values, coding.levels[name] = labels.as_floats(), labels.levels
+            if found is not None and found[0] == "times of day":
+                coding.levels[name] = pd.Index(times.as_clock(pd.Series(labels.levels)))
+        else:
+            values = column.to_numpy() if column.dtype == np.float32 else as_numbers(column)
+        columns[column.name] = values
+    return pd.DataFrame(columns), coding
 
 
-def _select(source: Any, request: Request) -> tuple[Any, list[Hashable], float | None]:
+def _select(
+    source: Any, request: Request, coding: Coding
+) -> tuple[Any, list[Hashable], float | None]:
     """The columns under the names of their roles; the keys' own names; and the relative rounding
-    error of the score, which is None if it holds dates."""
+    error of the score, which is None if it holds times."""
     try:
         frame = nw.from_native(source).lazy()
     except TypeError:
@@ -117,36 +146,90 @@ def _select(source: Any, request: Request) -> tuple[Any, list[Hashable], float |
         ) from None
     schema, columns, error = frame.collect_schema(), {}, None
     header = pd.DataFrame(columns=list(schema))
-    for role, wanted in request.names.items():
-        name = find_column(header, wanted, "collapse").name
-        if role == "x" and schema[name].is_temporal():
-            columns[role] = nw.col(name).cast(nw.Datetime("us"))
+    stored: dict[Hashable, Any] = {
+        name: coding.stored_as.get(name) or find_column(header, name, "collapse").name
+        for name in request.columns
+    }
+    for role, name in request.names.items():
+        stored_type = schema[stored[name]]
+        is_number = name not in coding.levels and (
+            stored_type.is_numeric() or stored_type == nw.Boolean
+        )
+        if role == "x" and not is_number:
+            column = nw.col(stored[name])
+            columns[role] = column.cast(nw.Datetime("us")) if stored_type == nw.Date else column
             continue
-        if not schema[name].is_numeric() and schema[name] != nw.Boolean:
-            raise RDError(
-                f"Column {name!r} holds {schema[name]}, not numbers. Look for stray text; if it "
-                "has decimal commas, pass decimal=',' (--decimal)."
-            )
-        columns[role] = nw.col(name).cast(nw.Float64)
+        if not is_number:
+            held = "times" if name in coding.levels else stored_type
+            raise RDError(f"Column {name!r} holds {held}. Convert it to numbers.")
+        columns[role] = nw.col(stored[name]).cast(nw.Float64)
         if role == "x":
-            error = _SINGLE_ERROR if schema[name] == nw.Float32 else 1e-14
-    key_names = [find_column(header, wanted, "by").name for wanted in request.by]
-    columns |= {key: nw.col(name) for key, name in zip(request.keys, key_names, strict=True)}
+            error = _SINGLE_ERROR if stored_type == nw.Float32 else 1e-14
+    columns |= {
+        key: nw.col(stored[name]) for key, name in zip(request.keys, request.by, strict=True)
+    }
+    key_names = [name if coding.stored_as else stored[name] for name in request.by]
     return frame.select(**columns), key_names, error
 
 
-def _inside(window: Any, error: float | None, running: Hashable) -> Any:
-    if error is None:
-        low, high = (
-            as_date(edge, running, "each edge of the window").to_pydatetime() for edge in window
+def _scale(column: pd.Series) -> tuple[Scale, pd.Series]:
+    if (found := scale_of_times(column, None)) is None:
+        raise RDError(
+            f"Column {column.name!r} holds neither numbers nor times in a form such as 1950-04-03 "
+            "that cannot be misread. Convert it first."
         )
-    elif all(isinstance(edge, Real) for edge in window):  # let in the edges, however rounded
-        low, high = window[0] - error * abs(window[0]), window[1] + error * abs(window[1])
-    else:
-        raise RDError(f"{running} holds numbers, so the window must be two numbers.")
+    return found
+
+
+def _as_times(column: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Times as a cell table holds them, and their ranks."""
+    if column.isna().all():
+        return column, column
+    scale, values = _scale(column)
+    if values.nunique() < column[values.notna()].nunique():
+        raise RDError(f"Column {column.name!r} spells one time in two ways. Convert it first.")
+    ranks = values.rank(method="dense")
+    if scale.kind == "times of day":
+        return times.as_clock(values), ranks
+    return values if scale.kind == "periods" else values.dt.as_unit("us"), ranks
+
+
+def _check_order(window: Any, low: Any, high: Any) -> None:
     if not low <= high:
         raise RDError(f"window must be the lowest and then the highest score, not {window!r}.")
-    return nw.col("x").is_between(low, high)
+
+
+def _inside(window: Any, error: float, running: Hashable) -> Any:
+    if not all(isinstance(edge, Real) for edge in window):
+        raise RDError(f"{running} holds numbers, so the window must be two numbers.")
+    low, high = window[0] - error * abs(window[0]), window[1] + error * abs(window[1])
+    _check_order(window, low, high)
+    return nw.col("x").is_between(low, high)  # which lets in the edges, however rounded
+
+
+def _during(request: Request, frame: Any, zone: Any, levels: pd.Index | None) -> Any:
+    """The window of a score of times. Engines compare dates; other times are compared here."""
+    stored_type, running = frame.collect_schema()["x"], request.names["x"]
+    if stored_type == nw.Datetime:
+        scale = Scale(running, "dates", zone=zone)
+    else:
+        stored = levels
+        if stored is None:
+            distinct = frame.select("x").drop_nulls().unique().head(MAX_LINES + 1).collect()
+            stored = pd.Index(distinct["x"].to_list())
+        if len(stored) > MAX_LINES:
+            raise RDError(f"{running} has over {MAX_LINES:,} values. Convert it to numbers.")
+        scale, values = _scale(pd.Series(stored, name=running))
+    low, high = (scale.moment(edge, "each edge of the window") for edge in request.window)
+    _check_order(request.window, low, high)
+    if stored_type == nw.Datetime:
+        if zone is not None:
+            low, high = (edge.tz_convert(stored_type.time_zone) for edge in (low, high))
+        return nw.col("x").is_between(low.to_pydatetime(), high.to_pydatetime())
+    inside = (values.dt.start_time if scale.kind == "periods" else values).between(low, high)
+    assert stored is not None
+    kept = stored[inside] if levels is None else np.flatnonzero(inside).astype(float)
+    return nw.col("x").is_in(kept.tolist())
 
 
 def _bin(cutoff: float, width: float, error: float) -> Any:

@@ -10,19 +10,6 @@ from rdlib._data.errors import RDError, plural
 from rdlib._data.labels import Labels
 
 
-def check_frame(frame: object, name: str) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise RDError(f"{name} must be a pandas DataFrame, not a {type(frame).__name__}.")
-    if not len(frame):
-        raise RDError(f"{name} has no rows. Check the filter that made it.")
-
-
-def snapshot(frame: pd.DataFrame) -> pd.DataFrame:
-    """A copy that later changes to the frame cannot reach. From pandas 3 it costs nothing."""
-    copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
-    return frame.copy(deep=not copies_on_write)
-
-
 def as_weights(column: pd.Series) -> Floats:
     weight = as_numbers(column)
     if (weight < 0).any():

@@ -16,7 +16,7 @@ from rdlib._data.columns import fold
 from rdlib._data.errors import RDError
 from rdlib._data.reading.raw import Options
 from rdlib._data.reading.read import interpret, load
-from rdlib._data.scores import number_or_date
+from rdlib._data.scores import number_or_time
 
 _LISTS = ("covariates", "balance", "categorical")
 
@@ -33,8 +33,8 @@ def prepare(file: Path, options: Options, settings: dict[str, Any]) -> tuple[dic
         if fold(name) not in others:
             raise RDError(f"--categorical names {name!r}. Add it to --covariates or --balance.")
     settings["categorical"] = [others[fold(name)] for name in settings["categorical"]]
-    rule = {"treated": settings["treated"], "donut": settings["donut"]}
-    cutoff = number_or_date(settings["cutoff"])
+    rule = {"treated": settings["treated"], "donut": settings["donut"], "unit": settings["unit"]}
+    cutoff = number_or_time(settings["cutoff"])
     settings["cell_table"] = is_cell_table(raw.frame, versioned=bool(named))
     if settings["cell_table"]:
         for role in ("treatment", "weights", "balance"):

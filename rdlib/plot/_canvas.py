@@ -4,7 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter, DateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from rdlib._core.design import Design, scale_of, scores_of
@@ -28,15 +30,29 @@ def literal(text: object) -> str:
 
 def position(design: Design, x: Any) -> Any:
     """Distances from the cutoff, back on the running variable's own scale."""
-    return scale_of(design).original(scores_of(design).cutoff + x)
+    scale, score = scale_of(design), scores_of(design).cutoff + x
+    if scale.kind is None:
+        return score
+    if scale.kind == "durations":  # matplotlib has no axis for these
+        return score + scale.origin.total_seconds() / scale.seconds
+    moments = scale.moments(score)
+    if scale.kind == "times of day":
+        return pd.Timestamp("2000-01-01") + moments
+    return moments.tz_localize(None)  # so that the ticks show the data's own clock
 
 
 def mark_cutoff(ax: Axes, design: Design) -> None:
+    scale = scale_of(design)
     ax.axvline(position(design, 0.0), color=GREY, linewidth=0.9, linestyle=":")
-    if (
-        scale_of(design).origin is None
-        and not (scores_of(design).score % 1).any()
-        and ax.get_xscale() == "linear"
-    ):
-        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    ax.set_xlabel(literal(scale_of(design).name))
+    if scale.kind is None:
+        if not (scores_of(design).score % 1).any() and ax.get_xscale() == "linear":
+            ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    elif scale.kind == "times of day":
+        ax.xaxis.set_major_formatter(
+            DateFormatter("%H:%M:%S" if scale.unit == "seconds" else "%H:%M")
+        )
+    elif scale.kind != "durations":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    ax.set_xlabel(
+        literal(f"{scale.name} ({scale.unit})" if scale.kind == "durations" else scale.name)
+    )

@@ -17,7 +17,7 @@ from rdlib._checks.density.local_poly import local_poly_density
 from rdlib._checks.density.mccrary import mccrary
 from rdlib._checks.density.result import DensityTest
 from rdlib._core.cells import SIDES, Cells
-from rdlib._core.design import Design, refuse, scores_of
+from rdlib._core.design import Design, refuse, scale_of, scores_of
 from rdlib._data.errors import RDError, check_choice, check_number
 
 _TUNING = {
@@ -81,7 +81,7 @@ def density_test(
     cells = scores_of(design)
     refuse(design, "A density test", "donut")
     automatic = check_choice("method", method, ("auto", *_TUNING)) == "auto"
-    counts, problem = counts_of(cells), spacing_problem(cells)
+    counts, problem = counts_of(cells, scale_of(design)), spacing_problem(cells)
     # Ties among uneven scores, as when whole schools share one, do not make a score coarse.
     coarse = is_coarse(cells) and (counts.on_lattice or _is_even_nearby(cells))
     if automatic:

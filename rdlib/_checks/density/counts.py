@@ -10,6 +10,7 @@ from rdlib._core.bins import bin_numbers
 from rdlib._core.cells import SIDES, Cells
 from rdlib._data.columns import Floats, Integers
 from rdlib._data.labels import crossed
+from rdlib._data.scores import Scale
 
 _REACH = 1000  # points on a side
 _UNEVEN = 0.3  # how far a gap may be from the usual one, as months and rounded percentages are
@@ -64,15 +65,19 @@ def is_coarse(cells: Cells) -> bool:
     return bool(mean_gap > default_bin_width(cells) / 4)
 
 
-def counts_of(cells: Cells) -> Counts:
+def counts_of(cells: Cells, scale: Scale) -> Counts:
     bin_width, spacing = default_bin_width(cells), nearest_spacing(cells)
     cells = cells.bulk
     if spacing is not None:
         near = cells.within(*(cells.distances(side, 1)[0] + _REACH * spacing for side in SIDES))
-        gaps = np.diff(near.x[np.diff(near.score_codes, prepend=-1) > 0])
+        firsts = np.diff(near.score_codes, prepend=-1) > 0
+        gaps = np.diff(near.x[firsts])
         steps = np.maximum(np.round(gaps / spacing), 1)
         if (np.abs(gaps / spacing - steps) <= _UNEVEN * steps).all():
             points = np.append(0, np.cumsum(steps)).astype(np.intp)
+            if scale.kind in ("dates", "periods"):  # whole months are not equally long
+                dates = scale.moments(near.score[firsts]).tz_localize(None)
+                gaps = np.diff(dates) / np.timedelta64(1, "s") / scale.seconds
             return _with_exposure(
                 _tally(near, points[near.score_codes], spacing, True), points, gaps, steps
             )

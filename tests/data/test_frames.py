@@ -1,0 +1,77 @@
+"""Tables from other libraries give what the pandas frame gives."""
+
+import by_rows
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import rdlib as rd
+
+
+@pytest.fixture(scope="module")
+def rows():
+    rows = by_rows.simulate(0, 400)[["x", "y", "g"]]
+    return rows.assign(
+        y=rows["y"].mask(rows.index == 3),
+        g=(2**53 + rows["g"].astype("Int64")).mask(rows.index == 5),
+        kind=rows["g"].map(lambda g: "ab"[g % 2]).mask(rows.index == 7),
+        day=pd.Timestamp("2020-03-21", tz="Europe/Berlin")
+        + pd.to_timedelta((20 * rows["x"]).round(), "D"),
+    )
+
+
+def converted(rows, library):
+    if library == "polars":
+        return pytest.importorskip("polars", reason="needs `make engines`").from_pandas(rows)
+    if library == "arrow":
+        return pa.Table.from_pandas(rows).append_column("unused", pa.array([[1]] * len(rows)))
+    return {name: column.array for name, column in rows.items()}
+
+
+@pytest.mark.parametrize("library", ["polars", "arrow", "mapping"])
+def test_the_same_cells(rows, library):
+    table = converted(rows, library)
+    for running, cutoff in (("x", 0), ("day", "2020-03-21")):
+        ours, expected = (
+            rd.Design(each, "y", running, cutoff, absorb="kind", cluster="g")
+            for each in (table, rows)
+        )
+        pd.testing.assert_frame_equal(ours.to_cells(), expected.to_cells(), check_dtype=False)
+        assert ours.notes == expected.notes
+    cells = rd.collapse(table, "y", "day")
+    pd.testing.assert_frame_equal(cells, rd.collapse(rows, "y", "day"))
+    assert rd.Design.from_cells(converted(cells, library), "2020-03-21").n_obs == 399
+
+
+def test_a_later_change_to_an_array_does_not_reach_the_design():
+    table = {"x": np.arange(-5.0, 5), "y": np.arange(10.0)}
+    design = rd.Design(table, "y", "x", 0)
+    table["y"][:] = 0
+    assert design.replace(donut=1).to_cells()["mean"].max() == 9
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"x": [1, 2], "y": [1]}, "differ in length"),
+        ({"x": [1, 2], "y": 1}, "one value for each row"),
+        ({"x": pd.Series([1, 2]), "y": pd.Series([1, 2], [1, 0])}, "different indexes"),
+        ([1, 2], "not a list"),
+    ],
+)
+def test_refusals(table, message):
+    with pytest.raises(rd.RDError, match=message):
+        rd.Design(table, "y", "x", 0)
+
+
+@pytest.mark.parametrize("role", ["cluster", "absorb", "covariates"])
+def test_unicode_forms_are_one_group_and_other_twins_get_a_note(rows, role):
+    def design(*names):
+        return rd.Design(rows.assign(g=np.resize(names, 400)), "y", "x", 0, **{role: "g"})
+
+    forms = design("Z\u00fcrich", "Zu\u0308rich", "Ohio", "Utah")
+    assert forms.to_cells()["g"].nunique() == 3
+    assert not any("two groups" in note for note in forms.notes)
+    for twin in ("OHIO", "Ohio "):
+        assert "count as two groups" in design("Ohio", twin, "Utah").notes[-1]
