@@ -1,6 +1,8 @@
 """`collapse`: the cell table, computed by whichever engine holds the data."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,11 @@ import pandas as pd
 from rdlib._data import cell_format
 from rdlib._data.collapse_files import aggregate_files
 from rdlib._data.columns import column_names, fold
-from rdlib._data.errors import RDError, check_choice, check_integer, check_number, plural
+from rdlib._data.errors import RDError, check_integer, check_number, plural
 from rdlib._data.group_by import Groups, Request, aggregate
 from rdlib._data.labels import as_labels
+from rdlib._data.reading.raw import Options
+from rdlib._data.reading.read import check_options
 
 
 def collapse(
@@ -28,6 +32,12 @@ def collapse(
     cutoff: float | None = None,
     min_count: int = 1,
     decimal: str | None = None,
+    sheet: str | None = None,
+    day_first: bool | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    header_row: int | None = None,
+    missing: Iterable[str | float] = (),
 ) -> pd.DataFrame:
     """The table of `Design.to_cells`, from data too large or too restricted to move.
 
@@ -36,9 +46,9 @@ def collapse(
     Parameters
     ----------
     source
-        A CSV or Parquet file, a pattern such as "parts/*.parquet", or a folder of Parquet files,
-        all read out of core by DuckDB; or a pandas, Polars, Dask, Spark or DuckDB frame. Other
-        files that `read_data` knows are loaded whole.
+        A file that `read_data` knows, a pattern such as "parts/**/*.csv", or a folder of Parquet
+        files; or a pandas, Polars, Arrow, Dask, Spark or DuckDB frame. DuckDB reads Parquet and
+        large, tidy text files out of core.
     outcome, running, treatment, weights
         Column names, as in `Design`.
     by
@@ -51,8 +61,8 @@ def collapse(
         Each bin stands at its mean score. Without this, over 100,000 scores are refused.
     min_count
         Refuse if any line has fewer rows than this, as a guard against disclosure.
-    decimal
-        The decimal mark of a CSV file: by default ".", but required if it has semicolons.
+    decimal, sheet, day_first, encoding, separator, header_row, missing
+        How to read a file, as in `read_data`.
 
     Returns
     -------
@@ -65,8 +75,9 @@ def collapse(
     (25, 4)
     """
     min_count = check_integer("min_count", min_count, 1)
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
+    codes = [str(code) for code in column_names(missing)]
+    options = Options(sheet, decimal, day_first, encoding, separator, header_row, codes)
+    check_options(options)
     if window is not None and len(window) != 2:
         raise RDError(f"window must be the lowest and the highest score to keep, not {window!r}.")
     bins = None
@@ -75,6 +86,8 @@ def collapse(
             raise RDError(
                 "round_to= (--round) needs cutoff= (--cutoff), so that no bin straddles it."
             )
+        if not isinstance(cutoff, Real):
+            raise RDError("round_to= needs a numeric score and cutoff. Round times beforehand.")
         bins = float(cutoff), check_number("round_to", round_to)
     roles = {"x": running, "y": outcome, "t": treatment, "w": weights}
     if outcome is None:
@@ -86,7 +99,9 @@ def collapse(
     cell_format.check_keys(keys)
     request = Request(names, keys, window, bins)
     if isinstance(source, str | Path):
-        groups = aggregate_files(source, request, decimal)
+        groups = aggregate_files(source, request, options)
+    elif replace(options, decimal=None) != Options(missing=[]):
+        raise RDError("missing= and the other options for reading apply to files, not to frames.")
     else:
         groups = aggregate(source, request)
     table = _as_table(groups, request)

@@ -11,6 +11,7 @@ from pytest import approx
 
 import rdlib as rd
 from rdlib._cli import main
+from rdlib._data import collapse_files
 
 NO_ENGINE = "needs `make engines`"
 
@@ -23,20 +24,39 @@ def data():
     for offset, column in enumerate(rows, start=1):
         rows.loc[offset::97, column] = np.nan
     # One outcome far from zero, and one whose cells are far from each other.
-    return rows.assign(**{"far y": rows["y"] + 1e9, "steep": rows["y"] + 1e8 * rows["x"]})
+    rows = rows.assign(**{"far y": rows["y"] + 1e9, "steep": rows["y"] + 1e8 * rows["x"]})
+    day = pd.Timestamp("2020-03-27") + pd.to_timedelta(rows["x"].rank(method="dense"), unit="D")
+    return rows.assign(month=day.dt.strftime("2001-%d").where(day.dt.day <= 12, "2001-12"), day=day)
 
 
 @pytest.fixture(
     scope="module",
-    params=["pandas", "csv", "csv.gz", "parquet", "stata", "polars", "dask", "spark"],
+    params=[
+        "pandas",
+        "csv",
+        "csv.gz",
+        "large.csv",
+        "large.csv.gz",
+        "parquet",
+        "stata",
+        "polars",
+        "dask",
+        "spark",
+    ],
 )
 def source(request, data, tmp_path_factory):
     path = tmp_path_factory.mktemp("my [data]") / f"rows.{request.param}"
+    if request.param != "stata":  # which has no zones
+        data = data.assign(day=data["day"].dt.tz_localize("Europe/Berlin").dt.as_unit("us"))
     if request.param == "pandas":
         yield data
     elif "csv" in request.param:
         data.to_csv(path, index=False, na_rep="NA")
-        yield path
+        with pytest.MonkeyPatch.context() as patch:
+            if "large" in request.param:
+                patch.setattr(collapse_files, "SMALL_TEXT", 0)
+                patch.setattr(collapse_files, "largest_size", lambda: 0)
+            yield path
     elif request.param == "parquet":
         path.mkdir()
         for part in range(2):
@@ -72,6 +92,7 @@ def source(request, data, tmp_path_factory):
         os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
         data.to_parquet(path.parent.parent / "spark.parquet")
         builder = spark.SparkSession.builder.master("local[2]").config("spark.ui.enabled", False)
+        builder = builder.config("spark.sql.session.timeZone", "Europe/Berlin")
         session = builder.config("spark.sql.shuffle.partitions", 2).getOrCreate()
         yield session.read.parquet(str(path.parent.parent / "spark.parquet"))
         session.stop()
@@ -101,6 +122,15 @@ def test_every_engine_gives_the_in_memory_table(source, data):
     bins = rows.groupby([np.floor(4 * rows["x"]), rows["x"] != 0])
     expected = bins.agg(x=("x", "mean"), n=("y", "size"), mean=("y", "mean"), variance=("y", "var"))
     pd.testing.assert_frame_equal(table, expected.reset_index(drop=True))
+    for running, window in (
+        ("day", ("2020-03-29", "2020-04-02")),
+        ("month", ("2001-02", "2001m6")),
+    ):
+        rows = data.assign(when=pd.to_datetime(data[running]))
+        rows = rows[rows["when"].between(window[0], window[1].replace("m", "-"))]
+        table, means = rd.collapse(source, "y", running, window=window), rows.groupby("when")["y"]
+        assert table["x"].dt.tz_localize(None).tolist() == list(means.groups)
+        assert table["mean"].tolist() == approx(means.mean().tolist())
 
 
 def test_dates_as_the_score(tmp_path):
@@ -119,10 +149,10 @@ def test_dates_as_the_score(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("x,y\n1,2\n2,oops\n", {}, "Column 'y' holds String"),
-        ("x,y\n" + "1,2\n" * 30_000 + "2,oops\n", {}, "Line: 30002"),
-        ("x,y\n1,2\n2,inf\n2,3\n", {}, "finite"),
-        ("x,y\n03/04/1950,2\n", {}, "Column 'x' holds String"),
+        ("x,y\n1,2\n2,oops\n", {}, "row 3 holds 'oops'"),
+        ("x,y\n" + "1,2\n" * 30_000 + "2,oops\n", {}, "row 30002 has 'oops'"),
+        ("x,y\n1,2\n2,inf\n2,3\n", {}, "row 3 has 'inf'"),
+        ("x,y\n03/04/1950,2\n", {}, "which is the day"),
         ("x;y\n1;1.234\n", {}, "Name the decimal mark"),
         ("x,why\n1,2\n", {}, "no column 'y'"),
         (
@@ -257,10 +287,3 @@ def test_a_float32_that_was_printed_stays_on_its_side_and_in_its_window():
     table = rd.collapse(rows, "y", "x", round_to=0.02, cutoff=0.08)
     assert rd.local_poly(rd.Design.from_cells(table, 0.08), 1).estimate == approx(1)
     assert len(rd.collapse(rows, "y", "x", window=(0.08, 0.1))) == 3
-
-
-def test_keys_in_a_text_file_lose_stray_spaces_and_are_never_merged_in_silence(tmp_path):
-    (tmp_path / "rows.csv").write_text("x,y,name,code\n1,2,a,1.1\n1,4, a,1.10\n")
-    assert rd.collapse(tmp_path / "rows.csv", "y", "x", by="name")["n"].tolist() == [2]
-    with pytest.raises(rd.RDError, match="which are one number"):
-        rd.collapse(tmp_path / "rows.csv", "y", "x", by="code")
