@@ -1,17 +1,26 @@
 # This file only sets up .venv and calls the rdlib command, which works without make too.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest/bin/python
 READY := .venv/.ready
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --fork-strategy fewest \
 	--no-header --no-annotate --quiet
 
-.PHONY: all test lint lab data external archive assignments engines bench notebooks lock clean help
+.PHONY: all test test-lowest lint lab data external archive assignments engines bench notebooks lock clean help
 
 all: $(READY) ## Run every notebook; write figures/, tables/ and build/index.html
 	$(BIN)/python -m rdlib replicate
 
 test: $(READY) ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+test-lowest: ## Test the library on the lowest versions that pyproject.toml allows (Python 3.11)
+	$(PYTHON) -m venv build/lowest
+	$(LOWEST) -m pip install --quiet --no-deps --no-compile --requirement requirements-lowest.lock
+	$(LOWEST) -m pip install --quiet --no-deps --no-build-isolation --editable .
+	OPENBLAS_NUM_THREADS=1 $(LOWEST) -m pytest --numprocesses auto --maxprocesses 4 \
+		--override-ini filterwarnings= --disable-warnings rdlib \
+		$(addprefix tests/,checks core data estimators plot report/test_time_score.py simulation tuning)
 
 lint: $(READY) ## Check style (ruff) and types (mypy)
 	$(BIN)/python -m ruff check .
@@ -54,13 +63,17 @@ lock: ## Maintainers: bring the lock files up to date with pyproject.toml (needs
 		--output-file rdlib/_workflow/deposit/template/requirements.lock
 	$(COMPILE) $(addprefix --extra ,dask polars spark) --constraint requirements.lock \
 		--output-file requirements-engines.lock
+	grep -E '^(editables|hatchling|pytest|pytest-xdist|statsmodels)==' requirements.lock | \
+		uv pip compile pyproject.toml - --python-version 3.11 --resolution lowest-direct \
+		$(addprefix --extra ,duckdb excel polars r spss teaching) --only-binary :all: \
+		--no-header --no-annotate --quiet > requirements-lowest.lock
 
 clean: ## Remove build/ and caches; keep the environment, data, figures and tables
 	rm -rf build dist .mypy_cache .pytest_cache .ruff_cache
 	find rdlib tests tools benchmarks -name __pycache__ -prune -exec rm -rf {} +
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
 
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'

@@ -4,7 +4,7 @@ name: rd-replication
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15  # the lock has no wheels for later ones
   - pip
   - pip:
       - -r requirements.lock

@@ -11,6 +11,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 import rdlib as rd
 
@@ -36,11 +37,22 @@ def test_the_lock_file_pyproject_and_conda_file_are_in_step(root):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier
     conda = yaml.safe_load((root / "environment.yml").read_text())["dependencies"]
     assert conda == [
-        f"python{project['requires-python']}",
+        f"python{project['requires-python']},<3.15",
         "pip",
         {"pip": ["-r requirements.lock", "-e ."]},
     ]
     assert yaml.safe_load((root / "CITATION.cff").read_text())["version"] == rd.__version__
+
+
+def test_the_lowest_lock_pins_each_lower_bound(root):
+    project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    pins = dict(
+        line.split("==") for line in (root / "requirements-lowest.lock").read_text().split()
+    )
+    extras = project["optional-dependencies"]
+    tried = [line for name in extras.keys() - {"dask", "spark", "dev"} for line in extras[name]]
+    for wanted in map(Requirement, project["dependencies"] + tried):
+        assert Version(pins[wanted.name]) == Version(next(iter(wanted.specifier)).version)
 
 
 def test_the_data_have_the_documented_sizes_and_columns(root):
