@@ -222,3 +222,19 @@ def test_long_whole_numbers_keep_their_digits_beside_missing_ones(tmp_path):
 def test_small_integers_do_not_overflow(tmp_path):
     pd.DataFrame({"age": [65]}, dtype="int8").to_stata(tmp_path / "rows.dta")
     assert (rd.read_data(tmp_path / "rows.dta")["age"] ** 2).tolist() == [4225]
+
+
+def test_a_sheet_of_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "rows.xlsx") as book:
+        pd.DataFrame({"Read me": ["A note"]}).to_excel(book, sheet_name="notes", index=False)
+        pd.DataFrame({"x": [1], "y": [2]}).to_excel(book, sheet_name="data", index=False)
+    for columns in (None, ["y"]):
+        rows = rd.read_data(path, columns)
+        assert (rows["y"][0], rows.attrs["notes"]) == (2, ["Of several sheets, 'data' is read."])
+
+
+@pytest.mark.parametrize("text", ['{"x":1,"y":2}\n' * 3, '[\n {"x": 1}]', "<html><table>"])
+def test_other_text_formats_are_named(tmp_path, text):
+    (tmp_path / "rows.xls").write_text(text)
+    with pytest.raises(rd.RDError, match="JSON, HTML or XML"):
+        rd.read_data(tmp_path / "rows.xls")

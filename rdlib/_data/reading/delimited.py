@@ -124,6 +124,10 @@ def parse_text(text: str, options: Options, hints: Sequence[str]) -> tuple[Raw, 
     text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\x00"))
     if "\x00" in text:
         raise RDError("It is not text, nor any format that rdlib reads. Save it as CSV.")
+    if re.match(
+        r'\s*(\[\s*)?\{\s*"[^"]*"\s*:|\s*<(\?xml|!doctype|html|table)', text, re.IGNORECASE
+    ):
+        raise RDError("It is JSON, HTML or XML, which rdlib does not read. Save it as CSV.")
     if not text.strip():
         raise RDError("It is empty.")
     separator = _NAMED_SEPARATORS.get(options.separator or "", options.separator)

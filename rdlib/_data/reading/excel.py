@@ -12,9 +12,10 @@ from typing import Any
 
 import pandas as pd
 
+from rdlib._data.columns import fold
 from rdlib._data.errors import RDError
 from rdlib._data.extras import require
-from rdlib._data.reading.header import with_header
+from rdlib._data.reading.header import SAMPLE_ROWS, with_header
 from rdlib._data.reading.raw import Options, Raw, check_size, choose
 
 Rows = list[Sequence[Any]]
@@ -38,9 +39,13 @@ def read_excel(path: Path, options: Options, hints: Sequence[str]) -> Raw:
         for name, rows in sheets.items()
         if rows is None or any(cell not in (None, "") for row in rows for cell in row)
     ]
-    rows = sheets[choose(filled, options.sheet, "sheet")] or []
+    tables = [name for name in filled if _may_be_wanted(sheets[name] or [], hints)]
+    is_obvious = options.sheet is None and len(tables) == 1 < len(filled)
+    rows = sheets[tables[0] if is_obvious else choose(filled, options.sheet, "sheet")] or []
     grid = pd.DataFrame(dict(enumerate(itertools.zip_longest(*rows))), dtype=object)
     raw = with_header(grid, options.header_row, hints)
+    if is_obvious:
+        raw.notes.insert(0, f"Of several sheets, {tables[0]!r} is read.")
     for name, column in raw.frame.items():
         formulas = column[column.map(lambda cell: isinstance(cell, _Formula)).astype(bool)]
         if len(formulas):
@@ -52,6 +57,13 @@ def read_excel(path: Path, options: Options, hints: Sequence[str]) -> Raw:
         plain = raw.frame.map(lambda cell: str(cell) if isinstance(cell, _Formula) else cell)
         raw.frame = plain.astype(object)
     return raw
+
+
+def _may_be_wanted(rows: Rows, hints: Sequence[str]) -> bool:
+    """Whether a row holds the names that were asked for, or else more than a line of notes."""
+    cells = ([cell for cell in row if cell not in (None, "")] for row in rows[:SAMPLE_ROWS])
+    wanted = set(map(fold, hints))
+    return any(wanted <= set(map(fold, row)) if wanted else len(row) > 1 for row in cells)
 
 
 def _new_sheets(path: Path, wanted: str | None) -> dict[str, Rows | None]:
