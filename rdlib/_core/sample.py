@@ -1,5 +1,6 @@
 """From a user's frame to lines: which column plays which part, and which rows are complete."""
 
+import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -84,7 +85,7 @@ def find_cutoffs(data: pd.DataFrame, running: Hashable, cutoff: object) -> Hasha
     """The column that `cutoff` names, if it is a name."""
     if not isinstance(cutoff, str) or is_time_text(cutoff):
         return None
-    looks_like_a_value = cutoff.strip().lstrip("+-.")[:1].isdigit()
+    looks_like_a_value = re.match(r"[-+. ]*\d|[A-Za-z]+\.? \d.*\d{4}$", cutoff)
     if looks_like_a_value and fold(cutoff) not in map(fold, data.columns):
         return None  # reading it as a number or a date gives the better message
     name = find_column(data, cutoff, "cutoff").name

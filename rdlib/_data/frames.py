@@ -8,6 +8,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from rdlib._data.arrow import from_arrow, whole_numbers
 from rdlib._data.errors import RDError
 
 
@@ -32,6 +33,8 @@ def _from_mapping(table: Mapping[Any, Any], name: str) -> pd.DataFrame:
             values = nw.from_native(values, series_only=True, pass_through=True)
         if isinstance(values, nw.Series):
             values = _as_series(values)
+        elif type(values).__module__.startswith("pyarrow"):
+            values = from_arrow(values)
         if np.ndim(values) != 1:
             raise RDError(f"In {name}, {key!r} must be a column with one value for each row.")
         columns[key] = pd.Series(values)
@@ -59,23 +62,17 @@ def _from_library(table: Any, name: str) -> pd.DataFrame:
     for column in frame.columns:
         # A column that pandas has no type for must not stop the use of the others.
         with suppress(Exception):
-            columns[column] = _as_series(frame[column])
+            field = table.schema.field(column) if frame.implementation.is_pyarrow() else None
+            columns[column] = _as_series(frame[column], field)
     return pd.DataFrame(columns)
 
 
-def _as_series(column: Any) -> pd.Series:
+def _as_series(column: Any, field: Any = None) -> pd.Series:
+    if column.implementation.is_pyarrow():  # narwhals would drop zones, and fill in categories
+        return from_arrow(column.to_native(), field)
     if column.dtype.is_integer() and column.null_count():
         return whole_numbers(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     try:
         return column.to_pandas()
     except ImportError:  # Polars converts through pyarrow
         return pd.Series(column.to_numpy())
-
-
-def whole_numbers(values: Any, missing: Any) -> pd.Series:
-    """With NaN for what is missing, unless floats would lose digits."""
-    if not missing.any():
-        return pd.Series(values)
-    if np.abs(values[~missing].astype(float)).max(initial=0) < 2**53:
-        return pd.Series(np.where(missing, np.nan, values))
-    return pd.Series(pd.arrays.IntegerArray(np.array(values), np.array(missing)))

@@ -73,7 +73,8 @@ class Coding:
 
 
 def aggregate(source: Any, request: Request, coding: Coding | None = None) -> Groups:
-    if isinstance(source, pd.DataFrame | Mapping):
+    source = _for_pandas(source, request)
+    if isinstance(source, pd.DataFrame):
         source, coding = _cleaned(source, request)
     coding = coding or Coding()
     frame, key_names, error = _select(source, request, coding)
@@ -115,9 +116,21 @@ def aggregate(source: Any, request: Request, coding: Coding | None = None) -> Gr
     return Groups(table, key_names, int(groups["rows"].sum()))
 
 
-def _cleaned(source: Any, request: Request) -> tuple[pd.DataFrame, Coding]:
+def _for_pandas(source: Any, request: Request) -> Any:
+    """A table in memory goes the way of a `Design` if it has text, or types that engines lack."""
+    frame = nw.from_native(source, pass_through=True)
+    if isinstance(frame, nw.DataFrame) and not isinstance(source, pd.DataFrame):
+        header = pd.DataFrame(columns=frame.columns)
+        names = [find_column(header, name, "collapse").name for name in request.columns]
+        frame = frame.select(list(dict.fromkeys(names)))
+        is_plain = all(each.is_numeric() for each in frame.schema.dtypes())
+        if not is_plain or frame.implementation.is_pyarrow():  # whose Periods look like numbers
+            return as_frame(frame.to_native(), "source")
+    return as_frame(source, "source") if isinstance(source, Mapping) else source
+
+
+def _cleaned(data: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, Coding]:
     """The columns as a `Design` would read them. Keys and times become codes."""
-    data = source if isinstance(source, pd.DataFrame) else as_frame(source, "source")
     columns, coding = {}, Coding()
     for name in request.columns:
         column = find_column(data, name, "collapse")
@@ -175,8 +188,8 @@ def _select(
 def _scale(column: pd.Series) -> tuple[Scale, pd.Series]:
     if (found := scale_of_times(column, None)) is None:
         raise RDError(
-            f"Column {column.name!r} holds neither numbers nor times in a form such as 1950-04-03 "
-            "that cannot be misread. Convert it first."
+            f"Column {column.name!r} is not stored as numbers, nor as times that rdlib knows, "
+            "such as text in the form 1950-04-03. Convert it first."
         )
     return found
 

@@ -85,7 +85,7 @@ def as_covariate(column: pd.Series) -> Floats | Labels:
     if column.dtype.kind in "biufmMc":
         return as_numbers(column)
     labels = as_labels(column)
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if isinstance(column.dtype, pd.CategoricalDtype) or str(column.dtype).startswith("dictionary"):
         return labels
     if pd.api.types.infer_dtype(labels.levels) != "string":
         return as_numbers(column)

@@ -13,13 +13,13 @@ from typing import Any
 
 import pandas as pd
 
+from rdlib._data.arrow import from_arrow, period_frequency
 from rdlib._data.columns import as_numbers, find_column, has_column
 from rdlib._data.errors import RDError
 from rdlib._data.extras import require
 from rdlib._data.file_lists import Partitions, is_parquet
 from rdlib._data.group_by import MAX_LINES, Coding, Groups, Request, aggregate
 from rdlib._data.labels import as_labels
-from rdlib._data.reading.parquet import from_arrow, period_frequency
 from rdlib._data.reading.raw import Options, Raw
 from rdlib._data.reading.values import Interpreter
 from rdlib._data.scans import Scan, Untidy, parquet_scan, quoted, text_scan, union
@@ -58,7 +58,7 @@ def _stored_rows(files: dict[Path, Partitions], request: Request, options: Optio
     batches: dict[tuple[Scan, Any], list[Path]] = defaultdict(list)
     for file, partitions in files.items():
         if is_parquet(file):
-            scan = parquet_scan(file)
+            scan = parquet_scan(file, names)
         else:
             scan, sample = text_scan(file, options, [str(name) for name in names])
             if not batches or sample.semicolons > rows.sample.semicolons:

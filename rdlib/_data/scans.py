@@ -3,13 +3,16 @@
 import csv
 import glob
 import io
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rdlib._data.columns import fold
 from rdlib._data.errors import RDError
 from rdlib._data.extras import require
 from rdlib._data.reading.delimited import open_plain, parse_text
+from rdlib._data.reading.parquet import named_ranges
 from rdlib._data.reading.raw import Options, Raw
 
 _SAMPLE_BYTES = 200_000
@@ -37,12 +40,14 @@ def quoted(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def parquet_scan(file: Path) -> Scan:
+def parquet_scan(file: Path, wanted: Sequence[Hashable]) -> Scan:
     parquet = require("pyarrow.parquet", "duckdb", "Collapsing a Parquet file")
     try:
         schema = parquet.read_schema(file)
     except (OSError, ValueError) as error:
         raise RDError(f"Cannot read {file}, which may be damaged: {error}") from None
+    if set(map(fold, named_ranges(schema))) & set(map(fold, wanted)):
+        raise Untidy(f"{file.name} holds a wanted column only as pandas' index")
     return Scan("read_parquet", "", tuple(schema.names), tuple(schema))
 
 

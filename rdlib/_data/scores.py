@@ -236,8 +236,20 @@ def as_scores(
     scale = replace(scale, origin=scale.moment(cutoff))
     if scale.kind == "dates" and scale.unit in MONTHS and scale.origin.is_month_end:
         scale = replace(scale, month_ends=bool(values.dropna().dt.is_month_end.all()))
-    notes = [f"{column.name} is measured in {scale.unit} from the cutoff."]
+    if scale.kind == "periods":
+        _check_between_periods(scale, values)
+    clock = "" if scale.zone is None else f", on the clock of {scale.zone}"
+    notes = [f"{column.name} is measured in {scale.unit} from the cutoff{clock}."]
     return scale.scores(values), 0.0, scale, notes + (_hint(scale, values) if unit is None else [])
+
+
+def _check_between_periods(scale: Scale, values: pd.Series) -> None:
+    period = scale.origin.to_period(scale.frequency)
+    if period.start_time != scale.origin and (values == period).any():
+        raise RDError(
+            f"The cutoff falls inside the period {period} of column {scale.name!r}, whose rows "
+            "could be on either side. Give that period or the next as the cutoff."
+        )
 
 
 def _hint(scale: Scale, values: pd.Series) -> list[str]:
@@ -280,7 +292,7 @@ def _as_number(cutoff: object, name: Hashable) -> float:
 
 
 def is_time_text(text: str) -> bool:
-    patterns = (times.MONTH_OR_QUARTER, times.TIME_OF_DAY, times.DURATION)
+    patterns = (times.PERIOD, times.TIME_OF_DAY, times.DURATION)
     is_date = re.fullmatch(r"\d{4}-\d{2}-\d{2}([ T].*)?", text)
     return bool(is_date or any(pattern.fullmatch(text) for pattern in patterns))
 

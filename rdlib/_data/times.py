@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from rdlib._data.arrow import from_arrow
 from rdlib._data.columns import without_stata_codes
 
 Kind: TypeAlias = Literal["dates", "periods", "durations", "times of day"]
@@ -15,8 +16,9 @@ Kind: TypeAlias = Literal["dates", "periods", "durations", "times of day"]
 OFFSET = r" ?(?:Z|UTC|[-+]\d{2}(?::?\d{2})?)"
 CLOCK = r"\d{1,2}:\d{2}(?::\d{2}(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
 ISO_DATE = re.compile(rf"\d{{4}}-\d{{2}}-\d{{2}}(?:[ T]{CLOCK}(?:{OFFSET})?)?")
-MONTH_OR_QUARTER = re.compile(
+PERIOD = re.compile(
     r"([12]\d{3})(?:-(0[1-9]|1[0-2])|[Mm](0?[1-9]|1[0-2])|[- ]?[Qq]([1-4]))"
+    r"|(\d{4}-\d{2}-\d{2})/\d{4}-\d{2}-\d{2}"  # as pandas writes a week
 )
 TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?")
 DURATION = re.compile(r"-?\d+ days?,?(?: [-+]?\d{1,2}:\d{2}:\d{2}(?:\.\d+)?)?")
@@ -44,9 +46,12 @@ def as_times(column: pd.Series) -> tuple[Kind, pd.Series] | None:
     holds none. Times of day are the durations since midnight."""
     if column.dtype.kind in "biufc":
         return None
-    if column.dtype.kind == "M" and not isinstance(column.dtype, pd.ArrowDtype):
+    if isinstance(column.dtype, pd.ArrowDtype):
+        plain = from_arrow(column.array.__arrow_array__())
+        column = plain.set_axis(column.index).rename(column.name)
+    if column.dtype.kind == "M":
         return "dates", column
-    if column.dtype.kind == "m" and not isinstance(column.dtype, pd.ArrowDtype):
+    if column.dtype.kind == "m":
         return "durations", column
     if isinstance(column.dtype, pd.PeriodDtype):
         return "periods", column
@@ -89,7 +94,7 @@ def from_text(texts: pd.Series) -> tuple[Kind, pd.Series] | None:
     if all_match(ISO_DATE):
         dates = parse_dates(texts)
         return ("dates", dates) if dates.notna().all() else None
-    if all_match(MONTH_OR_QUARTER):
+    if all_match(PERIOD):
         return "dates", parse_dates(texts.map(first_day))
     if all_match(TIME_OF_DAY):
         moments = pd.to_datetime(
@@ -102,11 +107,11 @@ def from_text(texts: pd.Series) -> tuple[Kind, pd.Series] | None:
 
 
 def first_day(text: str) -> str:
-    """Of a month or quarter such as 2001-10, 2001m10 or 2001Q4. Other text is left as it is."""
-    if (match := MONTH_OR_QUARTER.fullmatch(text)) is None:
+    """Of a period such as 2001-10, 2001m10 or 2001Q4. Other text is left as it is."""
+    if (match := PERIOD.fullmatch(text)) is None:
         return text
-    year, month, stata_month, quarter = match.groups()
-    return f"{year}-{int(month or stata_month or 3 * int(quarter) - 2):02}-01"
+    year, month, stata_month, quarter, day = match.groups()
+    return day or f"{year}-{int(month or stata_month or 3 * int(quarter) - 2):02}-01"
 
 
 def parse_dates(texts: pd.Series) -> pd.Series:

@@ -79,6 +79,8 @@ def check(path, cutoff, options=None, rows=None):
     expected = rd.Design(rows, "y", "x", cutoff, absorb="g").to_cells()
     table = rd.collapse(path, "y", "x", by="g", **options)
     pd.testing.assert_frame_equal(table, expected, check_dtype=False, check_categorical=False)
+    if not isinstance(cutoff, int):  # the same instants might be shown on another clock
+        assert table["x"].map(str).tolist() == expected["x"].map(str).tolist()
 
 
 def write(path, content):
@@ -207,3 +209,10 @@ def test_the_flags_of_read_data_apply(tmp_path):
     assert pd.read_csv(tmp_path / "cells.csv").loc[0, ["x", "n"]].tolist() == ["1950-04-03", 1]
     with pytest.raises(rd.RDError, match="not to frames"):
         rd.collapse({"x": np.arange(2), "y": np.arange(2)}, "y", "x", missing=[-99])
+
+
+def test_an_index_that_pandas_only_describes_is_a_column(tmp_path):
+    rows = pd.DataFrame({"y": [1, 2, 4.0], "g": "a"}, pd.RangeIndex(1990, 1996, 2, name="x"))
+    rows.to_parquet(tmp_path / "rows.parquet")
+    assert list(rd.read_data(tmp_path / "rows.parquet")) == ["x", "y", "g"]
+    check(tmp_path / "rows.parquet", 1992, rows=rows.reset_index())

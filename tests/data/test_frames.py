@@ -75,3 +75,21 @@ def test_unicode_forms_are_one_group_and_other_twins_get_a_note(rows, role):
     assert not any("two groups" in note for note in forms.notes)
     for twin in ("OHIO", "Ohio "):
         assert "count as two groups" in design("Ohio", twin, "Utah").notes[-1]
+
+
+@pytest.mark.parametrize("form", ["table", "arrays", "pandas with Arrow types"])
+def test_arrow_keeps_zones_periods_and_missing_categories(form):
+    days = pd.date_range("2020-03-11", periods=21, tz="Europe/Berlin")
+    rows = pd.DataFrame({"day": days, "month": pd.period_range("2001-01", periods=21, freq="M")})
+    rows = rows.assign(y=10.0 * (rows.index >= 10), g=pd.Categorical([1, 2, 5] * 6 + [1, 2, None]))
+    table = pa.table(rows)
+    if form == "arrays":
+        table = {name: table[name].combine_chunks() for name in rows}
+    elif form != "table":
+        table = table.to_pandas(types_mapper=pd.ArrowDtype, ignore_metadata=True)
+    for running, cutoff in (("day", "2020-03-21"), ("month", "2001-11")):
+        design = rd.Design(table, "y", running, cutoff, covariates="g")
+        pooled = rd.Design.from_cells(rd.collapse(table, "y", running, by="g"), cutoff)
+        assert design.to_cells()["g"].nunique() == 3
+        for each in (design, pooled):
+            assert (each.n_obs, rd.local_poly(each, 10).estimate) == (20, pytest.approx(10))

@@ -37,6 +37,7 @@ SCORES = {
     "mid-month": (MONTHS.dt.start_time + pd.Timedelta(days=14), "2001-10-15", "months"),
     "quarters": (QUARTERS, "2001Q4", None),
     "quarters as text": (QUARTERS.astype(str), "2001q4", "quarters"),
+    "weekly periods": (pd.Series(pd.Period("2001-10-03", "W") + STEPS), "2001-10-01", None),
     "years": (pd.Series(pd.Period("2001", "Y") + STEPS), 2001, None),
     "durations": (MINUTES, "510 minutes", "minutes"),
     "a number as a duration": (MINUTES, 510, "minutes"),
@@ -120,6 +121,8 @@ def test_years_from_each_persons_own_birthday():
         (DAYS, "21/03/2020", None, "tells the day from the month"),
         (DAYS, "2020-03-21 00:00+01:00", None, "has a time zone"),
         (MINUTES, "2020-03-21", None, "holds durations"),
+        (MONTHS, "2001-10-15", None, "inside the period 2001-10"),
+        (DAYS, "March 21, 2020", None, "tells the day from the month"),
         (STEPS, "08:30", None, "finite number"),
     ],
 )

@@ -19,7 +19,7 @@ _DATE = re.compile(
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text) or times.MONTH_OR_QUARTER.fullmatch(text))
+    return bool(_DATE.fullmatch(text) or times.PERIOD.fullmatch(text))
 
 
 def parse(texts: pd.Series, day_first: bool | None, name: object) -> pd.Series:

@@ -1,6 +1,5 @@
 """Parquet files."""
 
-import json
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from rdlib._data.arrow import from_arrow
 from rdlib._data.extras import require
-from rdlib._data.frames import whole_numbers
 from rdlib._data.reading.labelled import ValueLabels, assemble
 from rdlib._data.reading.raw import Options, Raw, check_size
 
@@ -18,36 +17,29 @@ def read_parquet(path: Path, options: Options, hints: Sequence[str]) -> Raw:
     with require("pyarrow.parquet", "parquet", "Reading Parquet files").ParquetFile(path) as file:
         check_size(file.metadata.num_rows * file.metadata.num_columns * 2)  # 8 bytes, read twice
         schema = file.schema_arrow
+        ranges = {
+            name: values
+            for name, values in named_ranges(schema).items()
+            if len(values) == file.metadata.num_rows
+        }
 
         def decode(name: str) -> tuple[pd.Series, ValueLabels]:
+            if name in ranges:
+                return pd.Series(ranges[name]), {}
             return from_arrow(file.read([name]).column(name), schema.field(name)), {}
 
-        # pandas stores an index that has no name as a column with this one.
-        names = [name for name in schema.names if not name.startswith("__index_level_")]
+        # pandas' index comes first, unless it has no name.
+        index = (schema.pandas_metadata or {}).get("index_columns", [])
+        names = sorted(schema.names, key=lambda name: name not in index)
+        names = [name for name in (*ranges, *names) if not name.startswith("__index_level_")]
         return assemble([(name, partial(decode, name)) for name in names], options)
 
 
-def period_frequency(field: Any) -> str | None:
-    """Of a column of pandas' Periods, which are stored as whole numbers."""
-    if getattr(field.type, "extension_name", "") == "pandas.period":
-        return str(field.type.freq)
-    metadata = field.metadata or {}
-    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
-        return str(json.loads(metadata[b"ARROW:extension:metadata"])["freq"])
-    return None
-
-
-def from_arrow(column: Any, field: Any) -> pd.Series:
-    types = require("pyarrow.types", "parquet", "Reading Parquet files")
-    frequency = period_frequency(field)
-    if frequency is None and not types.is_integer(field.type):
-        return column.to_pandas(date_as_object=False)
-    column = column.combine_chunks()
-    column = getattr(column, "storage", column)
-    values, missing = (
-        column.fill_null(0).to_numpy(),
-        column.is_null().to_numpy(zero_copy_only=False),
-    )
-    if frequency is None:
-        return whole_numbers(values, missing)
-    return pd.Series(pd.PeriodIndex.from_ordinals(values, freq=frequency)).mask(missing)
+def named_ranges(schema: Any) -> dict[str, range]:
+    """An evenly spaced index, such as years, which pandas describes instead of storing it."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    return {
+        str(each["name"]): range(each["start"], each["stop"], each["step"])
+        for each in index
+        if isinstance(each, dict) and each["name"] not in (None, *schema.names)
+    }

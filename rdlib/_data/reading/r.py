@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from rdlib._data import times
+from rdlib._data.arrow import whole_numbers
 from rdlib._data.extras import require
-from rdlib._data.frames import whole_numbers
 from rdlib._data.reading.labelled import ValueLabels, assemble
 from rdlib._data.reading.raw import Options, Raw, choose
 
