@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from rdlib._data import cell_format
-from rdlib._data.collapse_files import aggregate_files
+from rdlib._data.collapsing.files import aggregate_files
+from rdlib._data.collapsing.group_by import aggregate
+from rdlib._data.collapsing.request import Groups, Request
 from rdlib._data.columns import column_names, fold
 from rdlib._data.errors import RDError, check_integer, check_number, plural
-from rdlib._data.group_by import Groups, Request, aggregate
 from rdlib._data.labels import as_labels
 from rdlib._data.reading.raw import Options
 from rdlib._data.reading.read import check_options

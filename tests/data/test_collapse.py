@@ -11,7 +11,7 @@ from pytest import approx
 
 import rdlib as rd
 from rdlib._cli import main
-from rdlib._data import collapse_files
+from rdlib._data.collapsing import files as collapse_files
 
 NO_ENGINE = "needs `make engines`"
 

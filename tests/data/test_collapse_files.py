@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import rdlib as rd
 from rdlib._cli import main
-from rdlib._data import collapse_files
+from rdlib._data.collapsing import files as collapse_files
 
 TEXT = "x,y,g\n-2,1.5,a\n-2,2.25,b\n-1,,a\n-1,4,a\n1,7,b\n1,8.5,b\n2,9,a\n"
 LATE = "x,y,g\n" + "1,,a\n" * 45_000

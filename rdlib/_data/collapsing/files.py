@@ -9,15 +9,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from rdlib._data.collapsing.file_lists import Partitions, is_parquet, list_files
+from rdlib._data.collapsing.group_by import aggregate
+from rdlib._data.collapsing.out_of_core import aggregate_out_of_core
+from rdlib._data.collapsing.request import Groups, Request
+from rdlib._data.collapsing.scans import Untidy
 from rdlib._data.columns import find_column, has_column
 from rdlib._data.errors import RDError
-from rdlib._data.file_lists import Partitions, is_parquet, list_files
-from rdlib._data.group_by import Groups, Request, aggregate
-from rdlib._data.out_of_core import aggregate_out_of_core
 from rdlib._data.reading.delimited import read_delimited
 from rdlib._data.reading.raw import Options, Raw, largest_size
 from rdlib._data.reading.read import interpret, load, reader_for
-from rdlib._data.scans import Untidy
 
 SMALL_TEXT = 1_000_000  # bytes
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Hashable
 
+from rdlib._data.collapsing.scans import quoted
 from rdlib._data.columns import find_column
 from rdlib._data.reading import numbers
 from rdlib._data.reading.raw import Options, Raw
 from rdlib._data.reading.values import ALWAYS_MISSING, MISSING_NUMBER, Interpreter, is_blank
-from rdlib._data.scans import quoted
 
 
 def as_number_in_sql(stored: str, name: Hashable, sample: Raw, options: Options) -> str | None:

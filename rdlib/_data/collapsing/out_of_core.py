@@ -14,16 +14,17 @@ from typing import Any
 import pandas as pd
 
 from rdlib._data.arrow import from_arrow, period_frequency
+from rdlib._data.collapsing.file_lists import Partitions, is_parquet
+from rdlib._data.collapsing.group_by import aggregate
+from rdlib._data.collapsing.request import MAX_LINES, Coding, Groups, Request
+from rdlib._data.collapsing.scans import Scan, Untidy, parquet_scan, quoted, text_scan, union
+from rdlib._data.collapsing.sql_numbers import as_number_in_sql, without_codes_in_sql
 from rdlib._data.columns import as_numbers, find_column, has_column
 from rdlib._data.errors import RDError
 from rdlib._data.extras import require
-from rdlib._data.file_lists import Partitions, is_parquet
-from rdlib._data.group_by import MAX_LINES, Coding, Groups, Request, aggregate
 from rdlib._data.labels import as_labels
 from rdlib._data.reading.raw import Options, Raw
 from rdlib._data.reading.values import Interpreter
-from rdlib._data.scans import Scan, Untidy, parquet_scan, quoted, text_scan, union
-from rdlib._data.sql_numbers import as_number_in_sql, without_codes_in_sql
 from rdlib._data.times import as_times
 
 

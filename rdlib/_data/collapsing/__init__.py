@@ -1,0 +1,1 @@
+"""`collapse`: the cell table, computed where the data are."""
