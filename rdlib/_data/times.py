@@ -94,7 +94,7 @@ def from_text(texts: pd.Series) -> tuple[Kind, pd.Series] | None:
     if all_match(ISO_DATE):
         dates = parse_dates(texts)
         return ("dates", dates) if dates.notna().all() else None
-    if all_match(PERIOD):
+    if all_match(PERIOD) and not _are_school_years(texts):
         return "dates", parse_dates(texts.map(first_day))
     if all_match(TIME_OF_DAY):
         moments = pd.to_datetime(
@@ -104,6 +104,11 @@ def from_text(texts: pd.Series) -> tuple[Kind, pd.Series] | None:
     if all_match(DURATION):
         return "durations", pd.to_timedelta(texts.astype(object))
     return None
+
+
+def _are_school_years(texts: pd.Series) -> bool:
+    """As 2001-02 and 2002-03 are."""
+    return len(texts) > 2 and all(text[4:] == f"-{(int(text[:4]) + 1) % 100:02}" for text in texts)
 
 
 def first_day(text: str) -> str:

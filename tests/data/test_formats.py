@@ -1,6 +1,5 @@
 """One table gives one result, whatever the format that holds it."""
 
-import datetime
 import io
 import shutil
 import zipfile
@@ -150,7 +149,7 @@ def test_r_months_durations_and_times_of_day(tmp_path):
         "at": of_class([30_600], "hms"),
     }
     write_rds(path := tmp_path / "rows.rds", columns)
-    expected = [BORN[2], pd.Timedelta(minutes=90), datetime.time(8, 30)]
+    expected = [BORN[2], pd.Timedelta(minutes=90), "08:30:00"]
     assert rd.read_data(path).iloc[0].tolist() == expected
 
 
@@ -199,7 +198,7 @@ def test_an_xls_file_may_hold_a_zipped_theme(tmp_path):
     assert zipfile.is_zipfile(path)
     rows = rd.read_data(path)
     assert (rows["won"].tolist(), rows["born"].tolist()) == ([1, 0, 1], BORN)
-    assert rows["at"].tolist() == [datetime.time(8, 30), datetime.time(0), datetime.time(23, 15)]
+    assert rows["at"].tolist() == ["08:30:00", "00:00:00", "23:15:00"]
 
 
 def test_formulas_stored_with_zeros_are_not_zeros():

@@ -129,3 +129,17 @@ def test_years_from_each_persons_own_birthday():
 def test_refusals(column, cutoff, unit, message):
     with pytest.raises(rd.RDError, match=message):
         rd.Design({"x": column, "y": Y}, "y", "x", cutoff, unit=unit)
+
+
+@pytest.mark.parametrize("names", [["2011q3", "2012q4"], ["2001-02", "2012-13"], ["8:30", "9:30"]])
+def test_periods_and_hours_in_a_file_are_still_categories(tmp_path, names):
+    rows = pd.DataFrame({"x": STEPS, "y": Y, "g": np.resize(names, len(Y))})
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    design = rd.Design(rd.read_data(tmp_path / "rows.csv"), "y", "x", 0, covariates="g")
+    assert set(design.to_cells()["g"]) == set(names)
+
+
+def test_school_years_are_not_months():
+    years = [f"{2005 + step // 3}-{6 + step // 3:02}" for step in STEPS]
+    with pytest.raises(rd.RDError, match="does not hold dates"):
+        rd.Design({"x": years, "y": Y}, "y", "x", "2005-06")

@@ -1,6 +1,7 @@
 """The columns that `collapse` needs, from a frame of any library."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
@@ -12,7 +13,7 @@ from rdlib._data.collapsing.request import Coding, Request
 from rdlib._data.columns import as_numbers, find_column
 from rdlib._data.errors import RDError
 from rdlib._data.frames import as_frame
-from rdlib._data.labels import as_labels
+from rdlib._data.labels import Labels, as_labels
 
 SINGLE_ERROR = 6e-8
 
@@ -30,19 +31,29 @@ def for_pandas(source: Any, request: Request) -> Any:
     return as_frame(source, "source") if isinstance(source, Mapping) else source
 
 
+def time_labels(column: pd.Series) -> Labels | None:
+    """The distinct times in order, if the column holds times."""
+    if (found := times.as_times(column)) is None:
+        return None
+    kind, values = found
+    labels = as_labels(values)
+    if kind != "times of day":
+        return labels
+    return replace(labels, levels=pd.Index(times.as_clock(pd.Series(labels.levels))))
+
+
 def cleaned(data: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, Coding]:
     """The columns as a `Design` would read them. Keys and times become codes."""
     columns, coding = {}, Coding()
     for name in request.columns:
         column = find_column(data, name, "collapse")
-        found = times.as_times(column) if name == request.names["x"] else None
-        if found is not None or name not in request.names.values():
-            labels = as_labels(column if found is None else found[1])
-            values, coding.levels[name] = labels.as_floats(), labels.levels
-            if found is not None and found[0] == "times of day":
-                coding.levels[name] = pd.Index(times.as_clock(pd.Series(labels.levels)))
-        else:
+        labels = time_labels(column) if name == request.names["x"] else None
+        if name not in request.names.values():
+            labels = as_labels(column)
+        if labels is None:
             values = column.to_numpy() if column.dtype == np.float32 else as_numbers(column)
+        else:
+            values, coding.levels[name] = labels.as_floats(), labels.levels
         columns[column.name] = values
     return pd.DataFrame(columns), coding
 

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from rdlib._data.arrow import from_arrow, period_frequency
+from rdlib._data.collapsing.columns import time_labels
 from rdlib._data.collapsing.file_lists import Partitions, is_parquet
 from rdlib._data.collapsing.group_by import aggregate
 from rdlib._data.collapsing.request import MAX_LINES, Coding, Groups, Request
@@ -25,7 +26,6 @@ from rdlib._data.extras import require
 from rdlib._data.labels import as_labels
 from rdlib._data.reading.raw import Options, Raw
 from rdlib._data.reading.values import Interpreter
-from rdlib._data.times import as_times
 
 
 @dataclass
@@ -165,13 +165,9 @@ def _lookup(
         column = from_arrow(typed, arrow_field)
     try:
         column = interpreter.convert(column.rename(name))
-        if is_value and as_times(column) is None:
-            meaning, levels = as_numbers(column), None
-        else:
-            labels = as_labels(column)
-            meaning, levels = labels.as_floats(), labels.levels
+        labels = time_labels(column) if is_value else as_labels(column)
+        meaning = as_numbers(column) if labels is None else labels.as_floats()
     except RDError as error:  # whose row numbers are not the file's
         raise Untidy(f"column {name!r} has text that is unclear, or is not a number") from error
-    return arrow.table(
-        {"stored": stored, "meaning": arrow.array(meaning, from_pandas=True)}
-    ), levels
+    table = arrow.table({"stored": stored, "meaning": arrow.array(meaning, from_pandas=True)})
+    return table, None if labels is None else labels.levels

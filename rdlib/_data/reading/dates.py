@@ -19,7 +19,7 @@ _DATE = re.compile(
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text) or times.PERIOD.fullmatch(text))
+    return bool(_DATE.fullmatch(text))
 
 
 def parse(texts: pd.Series, day_first: bool | None, name: object) -> pd.Series:
@@ -47,6 +47,4 @@ def parse(texts: pd.Series, day_first: bool | None, name: object) -> pd.Series:
         iso = parts[2] + "-" + parts[month].str.zfill(2) + "-" + parts[day].str.zfill(2) + parts[3]
         texts = texts.copy()
         texts[parts.index] = iso.where(parts[month].astype(int) <= 12, "")
-    return times.parse_dates(
-        texts.map(times.first_day).where(texts.map(looks_like_date).astype(bool))
-    )
+    return times.parse_dates(texts.where(texts.map(looks_like_date).astype(bool)))

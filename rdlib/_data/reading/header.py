@@ -13,7 +13,7 @@ from rdlib._data.reading.dates import looks_like_date
 from rdlib._data.reading.numbers import looks_numeric
 from rdlib._data.reading.raw import Raw
 from rdlib._data.reading.values import is_blank
-from rdlib._data.times import TIME_OF_DAY
+from rdlib._data.times import PERIOD, TIME_OF_DAY
 
 SAMPLE_ROWS = 300
 
@@ -24,7 +24,7 @@ def _kind(cell: Any) -> str:
     text = cell.strip()
     if not text or is_blank(text):
         return "blank" if text else "empty"
-    is_time = looks_like_date(text) or TIME_OF_DAY.fullmatch(text)
+    is_time = looks_like_date(text) or TIME_OF_DAY.fullmatch(text) or PERIOD.fullmatch(text)
     return "number" if is_time or looks_numeric(text) else "word"
 
 

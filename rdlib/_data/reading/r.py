@@ -19,7 +19,7 @@ from rdlib._data.extras import require
 from rdlib._data.reading.labelled import ValueLabels, assemble
 from rdlib._data.reading.raw import Options, Raw, choose
 
-_ATOMIC = ("LGL", "INT", "REAL", "STR")
+_ATOMIC = ("LGL", "INT", "REAL", "CPLX", "STR")
 # Classes whose storage is their value.
 _PLAIN = {"numeric", "integer", "double", "character", "logical", "AsIs", "matrix", "array", "ts"}
 _PLAIN |= {"labelled", "haven_labelled", "haven_labelled_spss", "vctrs_vctr", "avector", "units"}
@@ -91,7 +91,7 @@ class _Objects:
             return whole_numbers(whole, whole == np.iinfo(np.int64).min), {}
         if vector.info.type.name == "STR":
             column = pd.Series(stored.tolist(), dtype=object)
-        elif np.ma.is_masked(stored):
+        elif np.ma.is_masked(stored) and stored.dtype.kind != "c":
             column = pd.Series(stored.astype(float).filled(np.nan))
         else:  # R's NA is a NaN that NumPy warns of, so it is made an ordinary one
             column = pd.Series(np.asarray(stored)).mask(pd.isna)

@@ -40,17 +40,14 @@ def _long_numbers(texts: pd.Series, native: pd.Series) -> pd.Series:
     return values
 
 
-def _clock_or_durations(native: pd.Series, texts: pd.Series) -> pd.Series | None:
-    """The values, if all are times of day or all are durations."""
-    values = native if len(native) else texts.astype(object)
-    if values.empty or (len(native) and len(texts)):
-        return None
-    if not re.search(r":\d\d|\d days?", str(values.iloc[0])):
-        return None
-    kind, converted = times.as_times(values) or (None, values)
-    if kind == "times of day":
-        return times.as_clock(converted)
-    return converted.dt.as_unit("us") if kind == "durations" else None
+def _other_times(native: pd.Series, texts: pd.Series) -> pd.Series | None:
+    """Months, quarters and times of day stay text, which serves as a score and as a category."""
+    if len(native) and texts.empty and pd.api.types.infer_dtype(native) == "timedelta":
+        return pd.to_timedelta(native).dt.as_unit("us")
+    for pattern in (times.PERIOD, times.TIME_OF_DAY, times.DURATION):
+        if len(texts) and native.empty and all(map(pattern.fullmatch, texts)):
+            return texts.astype(object)
+    return None
 
 
 @dataclass
@@ -112,8 +109,8 @@ class Interpreter:
         )
         if len(texts) and texts.str.fullmatch(r"-?\d+").all() and texts.str.len().max() > 15:
             return _long_numbers(texts, native)
-        if (clock := _clock_or_durations(native, texts)) is not None:
-            return clock
+        if (other := _other_times(native, texts)) is not None:
+            return other
         native_dates = native[
             native.map(lambda value: isinstance(value, datetime.date)).astype(bool)
         ]
