@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter, DateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from rdlib._core.design import Design, scale_of, scores_of
@@ -38,7 +38,7 @@ def position(design: Design, x: Any) -> Any:
     moments = scale.moments(score)
     if scale.kind == "times of day":
         return pd.Timestamp("2000-01-01") + moments
-    return moments.tz_localize(None)  # so that the ticks show the data's own clock
+    return moments
 
 
 def mark_cutoff(ax: Axes, design: Design) -> None:
@@ -52,7 +52,9 @@ def mark_cutoff(ax: Axes, design: Design) -> None:
             DateFormatter("%H:%M:%S" if scale.unit == "seconds" else "%H:%M")
         )
     elif scale.kind != "durations":
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        ticks = AutoDateLocator(scale.zone, minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(ticks)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks, scale.zone))
     ax.set_xlabel(
         literal(f"{scale.name} ({scale.unit})" if scale.kind == "durations" else scale.name)
     )

@@ -73,6 +73,9 @@ def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = 
     table = table.sort_values(x)
     if table[x].dropna().duplicated().any():
         raise RDError(f"Several rows share a value of {x}. Plot a part of the table at a time.")
+    if table[x].dtype.kind in "mO":  # such as Periods, for which matplotlib has no axis
+        table[x] = table[x].infer_objects()
+        table[x] = table[x] if table[x].dtype.kind in "iufM" else table[x].map(literal)
     ax = axes(ax)
     limits = table.reindex(columns=["conf_low", "gap_low", "gap_high", "conf_high"]).astype(float)
     if np.isinf(limits).any(axis=None):

@@ -97,6 +97,9 @@ def test_checks_and_plots_speak_in_the_users_terms(kind):
     }
     assert sign[kind] in [label.get_text() for label in ax.get_xticklabels()]
     plt.close(ax.figure)
+    ax = rd.plot.sensitivity(rd.placebo_cutoffs(design, bandwidth=5), "cutoff")
+    assert len(ax.lines[0].get_xdata()) == 2
+    plt.close(ax.figure)
 
 
 def test_months_in_days_get_a_hint():
