@@ -2,23 +2,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := build/lowest/bin/python
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4
 READY := .venv/.ready
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --fork-strategy fewest \
 	--no-header --no-annotate --quiet
 
-.PHONY: all test test-lowest lint lab data external archive assignments engines bench notebooks lock clean help
+.PHONY: all test test-slow test-lowest lint lab data external archive assignments engines bench notebooks lock clean help
 
 all: $(READY) ## Run every notebook; write figures/, tables/ and build/index.html
 	$(BIN)/python -m rdlib replicate
 
 test: $(READY) ## Run the tests
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not slow"
+
+test-slow: $(READY) ## Run the rest: installs from PyPI, Dask and Spark, and most of the grading
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m slow --dist worksteal
 
 test-lowest: ## Test the library on the lowest versions that pyproject.toml allows (Python 3.11)
 	$(PYTHON) -m venv build/lowest
 	$(LOWEST) -m pip install --quiet --no-deps --no-compile --requirement requirements-lowest.lock
 	$(LOWEST) -m pip install --quiet --no-deps --no-build-isolation --editable .
-	OPENBLAS_NUM_THREADS=1 $(LOWEST) -m pytest --numprocesses auto --maxprocesses 4 \
+	OPENBLAS_NUM_THREADS=1 $(LOWEST) $(PYTEST) \
 		--override-ini filterwarnings= --disable-warnings rdlib \
 		$(addprefix tests/,checks core data estimators plot report/test_time_score.py simulation tuning)
 

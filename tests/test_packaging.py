@@ -91,6 +91,7 @@ def call(*command, cwd):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_installed_outside_the_checkout(root, tmp_path, route):
     source, work = tmp_path / "source", tmp_path / "my work"

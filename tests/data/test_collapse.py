@@ -22,7 +22,7 @@ def data():
     rows.loc[0, "x"] = 3  # a cell of one row
     rows.loc[50::500, "w"] = 0
     for offset, column in enumerate(rows, start=1):
-        rows.loc[offset::97, column] = np.nan
+        rows.loc[offset::97, column] = np.nan if rows[column].dtype.kind in "biuf" else None
     # One outcome far from zero, and one whose cells are far from each other.
     rows = rows.assign(**{"far y": rows["y"] + 1e9, "steep": rows["y"] + 1e8 * rows["x"]})
     day = pd.Timestamp("2020-03-27") + pd.to_timedelta(rows["x"].rank(method="dense"), unit="D")
@@ -40,8 +40,8 @@ def data():
         "parquet",
         "stata",
         "polars",
-        "dask",
-        "spark",
+        pytest.param("dask", marks=pytest.mark.slow),
+        pytest.param("spark", marks=pytest.mark.slow),
     ],
 )
 def source(request, data, tmp_path_factory):

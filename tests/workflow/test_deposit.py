@@ -1,5 +1,4 @@
 import hashlib
-import os
 import shutil
 import subprocess
 import sys
@@ -148,9 +147,7 @@ def test_nothing_is_overwritten(package):
     assert snapshot(package) == before
 
 
-@pytest.mark.skipif(
-    "RDLIB_TEST_INSTALL" not in os.environ, reason="installs from PyPI; set RDLIB_TEST_INSTALL=1"
-)
+@pytest.mark.slow
 def test_make_in_the_unpacked_deposit_gives_the_same_tables(package, tmp_path):
     assert command("archive").exit_code == 0
     shutil.unpack_archive(package / "dist/replication.zip", elsewhere := tmp_path / "data editor")

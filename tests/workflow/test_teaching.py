@@ -38,7 +38,11 @@ def grade(folder, submissions, *options):
     return pd.read_csv(folder / "grades.csv", index_col="student", keep_default_na=False)
 
 
-@pytest.mark.parametrize("master", MASTERS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "master",
+    [MASTERS[0], *(pytest.param(each, marks=pytest.mark.slow) for each in MASTERS[1:])],
+    ids=lambda path: path.stem,
+)
 def test_the_solution_earns_all_the_blank_none_and_a_mistake_its_own_points(tmp_path, master):
     old, new, failed = MISTAKES[master.name[0]]
     notebooks = {
@@ -53,6 +57,7 @@ def test_the_solution_earns_all_the_blank_none_and_a_mistake_its_own_points(tmp_
     assert (grades["note"] == "").all()
 
 
+@pytest.mark.slow
 def test_copied_broken_and_endless_submissions_lose_only_their_own_points(tmp_path):
     master, scope = MASTERS[0], {}
     for cell in with_student_id(solution(master), "ann").cells[:5]:
@@ -94,6 +99,7 @@ def test_copied_broken_and_endless_submissions_lose_only_their_own_points(tmp_pa
     assert "may hold marks" in rdlib(tmp_path, "grade", "in").stderr
 
 
+@pytest.mark.slow
 def test_student_versions_hold_no_solution_and_the_key_is_executed(tmp_path):
     result = rdlib(tmp_path, "assignments", "--student", "ann")
     assert result.returncode == 0, result.stderr
