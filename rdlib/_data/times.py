@@ -70,6 +70,12 @@ def _convert(values: pd.Series) -> tuple[Kind, pd.Series] | None:
     inferred = pd.api.types.infer_dtype(values)
     if inferred == "string":
         return from_text(values.str.strip())
+    if all(isinstance(value, pd.DateOffset) and value.kwds.get("months") == 0 for value in values):
+        # SQL's intervals, as they come through Arrow. One with months has no fixed length.
+        parts = (
+            {unit: n for unit, n in value.kwds.items() if unit != "months"} for value in values
+        )
+        return "durations", pd.Series([pd.Timedelta(**each) for each in parts], values.index)
     kind = _INFERRED.get(inferred)
     if kind == "dates":
         zones = {str(getattr(value, "tzinfo", None)) for value in values}

@@ -2,6 +2,7 @@
 
 import datetime
 
+import duckdb
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -146,3 +147,11 @@ def test_school_years_are_not_months():
     years = [f"{2005 + step // 3}-{6 + step // 3:02}" for step in STEPS]
     with pytest.raises(rd.RDError, match="does not hold dates"):
         rd.Design({"x": years, "y": Y}, "y", "x", "2005-06")
+
+
+def test_sql_intervals_are_durations():
+    rows, window = pd.DataFrame({"x": 10 * MINUTES, "y": Y}), ("84 hours", "86 hours")
+    table = rd.collapse(duckdb.from_df(rows), "y", "x", window=window)
+    pd.testing.assert_frame_equal(table, rd.collapse(rows, "y", "x", window=window))
+    with pytest.raises(rd.RDError, match="Convert it first"):
+        rd.collapse(duckdb.sql("SELECT INTERVAL 1 MONTH AS x, 1 AS y"), "y", "x")

@@ -50,10 +50,12 @@ def inside(window: Any, error: float, running: Hashable) -> Any:
 
 
 def during(request: Request, frame: Any, zone: Any, levels: pd.Index | None) -> Any:
-    """The window of a score of times. Engines compare dates; other times are compared here."""
+    """The window of a score of times. Engines compare dates and durations, but no others."""
     stored_type, running = frame.collect_schema()["x"], request.names["x"]
     if stored_type == nw.Datetime:
         scale = Scale(running, "dates", zone=zone)
+    elif stored_type == nw.Duration:
+        scale = Scale(running, "durations")
     else:
         stored = levels
         if stored is None:
@@ -68,6 +70,8 @@ def during(request: Request, frame: Any, zone: Any, levels: pd.Index | None) -> 
         if zone is not None:
             low, high = (edge.tz_convert(stored_type.time_zone) for edge in (low, high))
         return nw.col("x").is_between(low.to_pydatetime(), high.to_pydatetime())
+    if stored_type == nw.Duration:
+        return nw.col("x").is_between(low.to_pytimedelta(), high.to_pytimedelta())
     inside = (values.dt.start_time if scale.kind == "periods" else values).between(low, high)
     assert stored is not None
     kept = stored[inside] if levels is None else np.flatnonzero(inside).astype(float)
