@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -87,9 +86,13 @@ def collapse(
             raise RDError(
                 "round_to= (--round) needs cutoff= (--cutoff), so that no bin straddles it."
             )
-        if not isinstance(cutoff, Real):
-            raise RDError("round_to= needs a numeric score and cutoff. Round times beforehand.")
-        bins = float(cutoff), check_number("round_to", round_to)
+        try:
+            centre = float(cutoff)
+        except (TypeError, ValueError):
+            raise RDError(
+                "round_to= needs a numeric score and cutoff. Round times beforehand."
+            ) from None
+        bins = centre, check_number("round_to", round_to)
     roles = {"x": running, "y": outcome, "t": treatment, "w": weights}
     if outcome is None:
         raise RDError(

@@ -1,6 +1,7 @@
 import os
 import shutil
 import sys
+from decimal import Decimal
 
 import by_rows
 import numpy as np
@@ -287,3 +288,12 @@ def test_a_float32_that_was_printed_stays_on_its_side_and_in_its_window():
     table = rd.collapse(rows, "y", "x", round_to=0.02, cutoff=0.08)
     assert rd.local_poly(rd.Design.from_cells(table, 0.08), 1).estimate == approx(1)
     assert len(rd.collapse(rows, "y", "x", window=(0.08, 0.1))) == 3
+
+
+def test_the_cutoff_of_the_bins_is_anything_that_converts_to_a_number(data):
+    expected = rd.collapse(data, "y", "x", round_to=0.5, cutoff=0.25)
+    for cutoff in (Decimal("0.25"), "0.25"):
+        table = rd.collapse(data, "y", "x", round_to=0.5, cutoff=cutoff)
+        pd.testing.assert_frame_equal(table, expected)
+    with pytest.raises(rd.RDError, match="numeric score and cutoff"):
+        rd.collapse(data, "y", "day", round_to=7, cutoff="2020-03-29")
