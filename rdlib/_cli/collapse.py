@@ -11,7 +11,7 @@ from rdlib._data.cell_format import VERSION_COLUMN
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
 from rdlib._data.scores import number_or_time
-from rdlib._tables.table import inert
+from rdlib._tables.csv_text import inert
 
 
 @click.command()

@@ -6,7 +6,7 @@ import click
 
 from rdlib._cli.options import FOLDER, jobs_option, timeout_option
 from rdlib._data.errors import RDError
-from rdlib._tables.table import as_csv
+from rdlib._tables.csv_text import as_csv
 from rdlib._workflow.replication.package import Package
 
 

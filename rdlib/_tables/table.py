@@ -1,14 +1,14 @@
-"""Tables as CSV, HTML and booktabs LaTeX. Text stays text in all three."""
+"""Tables as HTML and booktabs LaTeX. Text stays text in both."""
 
 import html
-import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
+
+from rdlib._tables.latex_text import escape_latex
 
 Digits = int | Mapping[str, int]
 
@@ -27,45 +27,6 @@ _HEADINGS = {  # for the columns of Estimate.tidy
     "first_stage": "First stage",
     "first_stage_std_error": "Its std. error",
 }
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after a row's end, a bracket or star would be read as its option
-    "*": "{*}",
-    "\n": " ",
-    "−": "$-$",
-    "∞": r"$\infty$",
-    "×": r"$\times$",
-    "∪": r"$\cup$",
-}
-_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?|-inf")
-
-
-def escape_latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
-
-
-def inert(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return value if _NUMBER.fullmatch(value) else "'" + value
-    return value
-
-
-def as_csv(frame: pd.DataFrame) -> str:
-    """Six significant digits, which are the same on every machine, or all of a whole number."""
-
-    def cell(value: object) -> object:
-        if isinstance(value, float) and math.isfinite(value):
-            return f"{value:z.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:z.6g}"
-        return inert(value)
-
-    safe = frame.astype(object).map(cell).rename(columns=inert)
-    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def _show(value: object, digits: int | None) -> str:

@@ -12,7 +12,8 @@ import pandas as pd
 
 from rdlib._data.errors import RDError
 from rdlib._data.handover import Handover
-from rdlib._tables.table import Digits, Table, as_csv
+from rdlib._tables.csv_text import as_csv
+from rdlib._tables.table import Digits, Table
 from rdlib._workflow.replication.ledger import Key, Regenerated, judge_all, read_ledger, tally
 from rdlib._workflow.replication.records import add_records
 

@@ -8,16 +8,16 @@ from typing import Any
 
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
-from rdlib._workflow.deposit.description import (
+from rdlib._workflow.deposit.readme import render_readme
+from rdlib._workflow.deposit.zips import Content, own_wheel, write_zip
+from rdlib._workflow.replication import inventory
+from rdlib._workflow.replication.description import (
     MANIFEST,
     Source,
     read_description,
     read_manifest,
     yet_to_supply,
 )
-from rdlib._workflow.deposit.readme import render_readme
-from rdlib._workflow.deposit.zips import Content, own_wheel, write_zip
-from rdlib._workflow.replication import inventory
 from rdlib._workflow.replication.package import Package
 
 # Anything else may be data, and gets in only if the manifest allows it.

@@ -10,7 +10,7 @@ from typing import Any
 
 import jinja2
 
-from rdlib._workflow.deposit.description import Description, Source
+from rdlib._workflow.replication.description import Description, Source
 from rdlib._workflow.replication.package import Package
 from rdlib._workflow.replication.runner import VERDICTS
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
 from rdlib._workflow.replication.inventory import digest
-from rdlib._workflow.replication.ledger import read_csv
+from rdlib._workflow.sheets import read_csv
 
 _CHUNK = 1 << 20
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from rdlib._data.errors import RDError, suggest
 from rdlib._data.locations import shipped_folder
-from rdlib._workflow.replication.ledger import Printed, read_csv, read_ledger
+from rdlib._workflow.replication.ledger import Printed, read_ledger
 from rdlib._workflow.replication.parameters import Parameter, read_parameters
+from rdlib._workflow.sheets import read_csv
 
 _NUMBERED = re.compile(r"\d+_(?P<name>.+)\.ipynb")
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from rdlib._data.errors import RDError, suggest
 from rdlib._data.handover import Handover
-from rdlib._tables.table import as_csv
+from rdlib._tables.csv_text import as_csv
 from rdlib._workflow.replication import inventory
 from rdlib._workflow.replication.execution import Job, run_jobs
 from rdlib._workflow.replication.ledger import Key, Verdict, judge_all

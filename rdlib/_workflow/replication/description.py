@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from rdlib._data.errors import RDError, suggest
-from rdlib._workflow.replication.ledger import read_csv
+from rdlib._workflow.sheets import read_csv
 
 MANIFEST = "data/manifest.csv"
 
