@@ -9,7 +9,7 @@ from rdlib._data.errors import RDError
 from rdlib._data.extras import require
 from rdlib._workflow.replication import external as outside
 from rdlib._workflow.replication import runner
-from rdlib._workflow.replication.ledger import tally
+from rdlib._workflow.replication.ledger import COARSE, tally
 from rdlib._workflow.replication.package import Package
 
 _EXTERNAL_PARAMETER = "external_folder"
@@ -84,6 +84,13 @@ def _report(outcome: runner.Outcome) -> None:
     elif outcome.verdicts:
         click.echo(f"{len(outcome.verdicts)} printed numbers: {tally(outcome.verdicts)}")
     click.echo(f"Report: {outcome.folder / 'build' / 'index.html'}")
+    for each in outcome.verdicts:
+        if each.note.endswith(COARSE):
+            click.echo(
+                f"Warning: {each.paper}, {each.exhibit}, {each.entry}: printed {each.printed}, "
+                f"regenerated {each.regenerated}. {COARSE}",
+                err=True,
+            )
     lines = list(outcome.problems)
     for each in outcome.mismatches[:_MISMATCHES_SHOWN]:
         lines.append(

@@ -6,7 +6,14 @@ import pytest
 from packages import HEADER, rdlib
 
 import rdlib as rd
-from rdlib._workflow.replication.ledger import Printed, Regenerated, judge, read_ledger
+from rdlib._workflow.replication.ledger import (
+    COARSE,
+    Printed,
+    Regenerated,
+    judge,
+    judge_all,
+    read_ledger,
+)
 
 
 @pytest.mark.parametrize(
@@ -42,6 +49,63 @@ def test_verdicts(printed, ledger, found, status):
     assert judge(Printed("p", "t", "e", printed, **ledger), found).status == status
 
 
+@pytest.mark.parametrize(
+    ("printed", "fits", "does_not"),
+    [
+        ("0.190***", 0.1904, 0.1906),
+        ("(0.051)", 0.051, -0.051),
+        ("[–0.051]†", -0.051, 0.051),
+        ("(0.051)**", 0.051, 0.052),
+        ("7.7%", 7.72, 7.8),
+        ("7.7 %", 0.0772, 0.77),
+        ("<0.001", 1e-9, 0.0011),
+        ("p < .001", 0, -3),
+        (">100", 101, math.inf),
+        ("-$1,200", -1200.4, 1200),
+        ("12 345", 12345, 12),
+        ("1.2E-03", 0.00124, 0.00126),
+        ("'0.190", 0.19, 0.191),
+        ('="0.190"', 0.19, 0.191),
+    ],
+)
+def test_numbers_as_papers_print_them(printed, fits, does_not):
+    entry = Printed("p", "t", "e", printed)
+    assert [judge(entry, Regenerated(v)).status for v in (fits, does_not)] == ["match", "mismatch"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("start", ["", "sep=;\n"])
+@pytest.mark.parametrize(
+    ("saved", "meant"),
+    [
+        (["4,70", "1,234", "1.234", "(0,051)"], ["4.70", "1.234", "1,234", "(0.051)"]),
+        (["4.70", "1,234", "1.234", "0.190***"], ["4.70", "1,234", "1.234", "0.190***"]),
+    ],
+)
+def test_a_ledger_with_semicolons_and_an_empty_column(tmp_path, encoding, start, saved, meant):
+    lines = [f"Kolesár;Table 1, a;{n};{text};" for n, text in enumerate(saved)]
+    text = "\r\n".join([f"{start}Paper;exhibit;entry;printed;", *lines, ";;;;"])
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    assert read_ledger(tmp_path / "a.csv") == [
+        Printed("Kolesár", "Table 1, a", str(n), text) for n, text in enumerate(meant)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("numbers", "warned"),
+    [
+        ({"2": 2.4, "0.31": 0.312, "435": 435}, ["2"]),
+        ({"0.2": 0.24, "0.051": 0.0512}, ["0.2"]),
+        ({"0.2": 0.16, "14.6": 14.63}, []),
+        ({"2": 2, "0.002": 0.0024, "<1": 0.4}, []),
+    ],
+)
+def test_coarse_digits_get_a_warning(numbers, warned):
+    entries = [Printed("p", "t", text, text) for text in numbers]
+    verdicts = judge_all(entries, {e.key: Regenerated(numbers[e.printed]) for e in entries})
+    assert [each.printed for each in verdicts if each.note == COARSE] == warned
+
+
 def test_outside_data_leaves_no_excuse():
     assert (
         judge(Printed("p", "t", "e", "1", needs="external"), None, external=True).status
@@ -62,7 +126,7 @@ def test_a_stored_ledger_still_opens_also_as_a_spreadsheet_saves_it(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEADER + "p,t,e,0.1**", "line 2: printed must be a decimal"),
+        (HEADER + "p,t,e,0.1 0.2", "line 2: printed must be a decimal"),
         (HEADER + 'p,t,e,"0,055"', "line 2: printed must be a decimal"),
         (HEADER + "p,t,e,1\np,t,e,2", "line 3: this entry is listed twice"),
         (HEADER + "p,t,e,1,2", "needs a note"),

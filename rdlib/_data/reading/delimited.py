@@ -54,7 +54,7 @@ def _read_bytes(path: Path) -> bytes:
     return content.getvalue()
 
 
-def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     encoding = encoding or next(
         (name for mark, name in _MARKS.items() if content.startswith(mark)), None
     )
@@ -113,7 +113,7 @@ def read_delimited(path: Path, options: Options, hints: Sequence[str]) -> Raw:
         and path.suffix in (".gz", ".bz2", ".xz")
     ):
         raise RDError("Only text files can be read compressed. Decompress it first.")
-    text, notes = _decode(_read_bytes(path), options.encoding)
+    text, notes = decode(_read_bytes(path), options.encoding)
     raw, _ = parse_text(text, options, hints)
     raw.notes[:0] = notes
     return raw

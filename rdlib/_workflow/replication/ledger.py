@@ -1,6 +1,5 @@
 """The ledger: printed numbers, and the verdict on each. docs/formats.md has the file format."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -9,14 +8,16 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from rdlib._data.errors import RDError
-from rdlib._workflow.sheets import read_csv
+from rdlib._workflow.replication.printed import reaches, read_number, rounds_to, with_decimal_points
+from rdlib._workflow.sheets import read_csv, read_text, separator_of
 
 STATUSES = ("match", "within-noise", "explained", "unexplained", "not-checked", "mismatch")
 Key: TypeAlias = tuple[str, str, str]  # paper, exhibit, entry
 
 _REQUIRED = ("paper", "exhibit", "entry", "printed")
+_NUMERIC = ("printed", "pinned", "noise")
 _OPTIONAL = ("pinned", "noise", "needs", "note", "cause")
-_DECIMAL = re.compile(r"[-−+]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d+)?")
+COARSE = "So few digits check little. Has a spreadsheet dropped a trailing zero?"
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,13 @@ class Verdict(NamedTuple):
 
 def read_ledger(path: Path) -> list[Printed]:
     entries: dict[Key, Printed] = {}
-    for place, row in read_csv(path, _REQUIRED, _OPTIONAL):
+    rows = read_csv(path, _REQUIRED, _OPTIONAL)
+    if separator_of(read_text(path)) != ",":
+        cells = [(row, name) for _, row in rows for name in _NUMERIC if row.get(name)]
+        texts = with_decimal_points([row[name] for row, name in cells])
+        for (row, name), text in zip(cells, texts, strict=True):
+            row[name] = text
+    for place, row in rows:
         entry = Printed(**row)
         if problem := _problem(entry) or (entry.key in entries and "this entry is listed twice"):
             raise RDError(f"{place}: {problem}.")
@@ -68,9 +75,11 @@ def read_ledger(path: Path) -> list[Printed]:
 def _problem(entry: Printed) -> str:
     if not all(entry.key):
         return "paper, exhibit and entry must all be given"
-    if not _DECIMAL.fullmatch(entry.printed):
-        return f"printed must be a decimal number, not {entry.printed!r}"
-    if entry.pinned and not _DECIMAL.fullmatch(entry.pinned):
+    if not read_number(entry.printed):
+        return (
+            f"printed must be a decimal number such as 0.190*** or (0.051), not {entry.printed!r}"
+        )
+    if entry.pinned and not read_number(entry.pinned):
         return f"pinned must be a decimal number, not {entry.pinned!r}"
     if not re.fullmatch(r"|range|\d+(\.\d+)?", entry.noise):
         return f"noise must be 'range' or a multiple of the Monte Carlo error, not {entry.noise!r}"
@@ -83,17 +92,6 @@ def _problem(entry: Printed) -> str:
     if (entry.pinned or entry.needs) and not entry.note:
         return "a pinned or unchecked number needs a note that says why"
     return ""
-
-
-def _gap(printed: str, low: float, high: float) -> float:
-    """How far a range is from holding a value that rounds to the printed digits."""
-    number = float(printed.replace(",", "").replace("−", "-"))
-    half = 0.5 * 10.0 ** -len(printed.partition(".")[2]) * (1 + 1e-9)
-    return max(low - number - half, number - half - high, 0) if low <= high else math.inf
-
-
-def rounds_to(printed: str, value: float) -> bool:
-    return _gap(printed, value, value) == 0
 
 
 def judge(entry: Printed, found: Regenerated | None, *, external: bool = False) -> Verdict:
@@ -123,21 +121,44 @@ def _compare(entry: Printed, found: Regenerated) -> tuple[str, str]:
             return "mismatch", f"The stated slip gives {found.slip:.6g}, not the printed value."
         return "explained", f"Repeating the slip gives {found.slip:.6g}."
     if entry.noise == "range" and found.low is not None and found.high is not None:
-        inside = _gap(entry.printed, found.low, found.high) == 0
+        inside = reaches(entry.printed, found.low, found.high)
         span = f"The rounded input allows {found.low:.4g} to {found.high:.4g}."
         return "within-noise" if inside else "mismatch", span
     if entry.noise not in ("", "range") and found.error is not None:
         margin = float(entry.noise) * found.error
-        inside = _gap(entry.printed, found.value - margin, found.value + margin) == 0
+        inside = reaches(entry.printed, found.value - margin, found.value + margin)
         size = f"{entry.noise} Monte Carlo errors of {found.error:.2g}."
         return ("within-noise", f"Within {size}") if inside else ("mismatch", f"Beyond {size}")
+    if found.value > 0 and rounds_to(entry.printed, -found.value):
+        return "mismatch", "Only the sign differs. A spreadsheet turns (0.5) into -0.5."
     return "mismatch", "It does not round to the printed digits."
 
 
 def judge_all(
     entries: Iterable[Printed], found: Mapping[Key, Regenerated], *, external: bool = False
 ) -> list[Verdict]:
-    return [judge(entry, found.get(entry.key), external=external) for entry in entries]
+    verdicts = [judge(entry, found.get(entry.key), external=external) for entry in entries]
+    coarse = _too_coarse([verdict for verdict in verdicts if verdict.status == "match"])
+    return [
+        verdict._replace(note=f"{verdict.note} {COARSE}".strip()) if verdict in coarse else verdict
+        for verdict in verdicts
+    ]
+
+
+def _too_coarse(matches: list[Verdict]) -> set[Verdict]:
+    """Lone digits that hide over 1% of their value, unless the whole exhibit is rounded so."""
+    lone, precisions = {}, set()
+    for verdict in matches:
+        number, value = read_number(verdict.printed), abs(float(verdict.regenerated))
+        if number is None or number.relation or number.percent or number.exponent:
+            continue
+        precision = (verdict.paper, verdict.exhibit, number.decimals)
+        hidden = abs(value - float(number.digits))
+        if number.significant_digits > 1 and hidden > 0:
+            precisions.add(precision)
+        elif number.decimals <= 1 and hidden > max(0.01 * value, 1e-9):
+            lone[verdict] = precision
+    return {verdict for verdict, precision in lone.items() if precision not in precisions}
 
 
 def tally(verdicts: Iterable[Verdict]) -> str:
