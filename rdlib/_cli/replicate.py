@@ -9,6 +9,7 @@ from rdlib._data.errors import RDError
 from rdlib._data.extras import require
 from rdlib._workflow.replication import external as outside
 from rdlib._workflow.replication import runner
+from rdlib._workflow.replication.collecting import Outcome
 from rdlib._workflow.replication.ledger import COARSE, tally
 from rdlib._workflow.replication.package import Package
 
@@ -78,7 +79,7 @@ def external(source: Path | None, out: Path | None, jobs: int, timeout: int) -> 
     )
 
 
-def _report(outcome: runner.Outcome) -> None:
+def _report(outcome: Outcome) -> None:
     if outcome.changed:
         click.echo("Parameters were changed, so this run is not compared with printed numbers.")
     elif outcome.verdicts:

@@ -9,9 +9,9 @@ from typing import Any
 from rdlib._data.errors import RDError
 from rdlib._data.handover import Handover
 from rdlib._data.locations import shipped_folder
+from rdlib._workflow.replication.collecting import VERDICTS, exhibit_files
 from rdlib._workflow.replication.execution import Job, run_jobs
 from rdlib._workflow.replication.package import Package, read_notebook
-from rdlib._workflow.replication.runner import VERDICTS, exhibit_files
 
 _LISTING = "build/files.txt"  # what the analysis in a folder wrote
 

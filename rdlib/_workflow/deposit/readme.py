@@ -10,9 +10,9 @@ from typing import Any
 
 import jinja2
 
+from rdlib._workflow.replication.collecting import VERDICTS
 from rdlib._workflow.replication.description import Description, Source
 from rdlib._workflow.replication.package import Package
-from rdlib._workflow.replication.runner import VERDICTS
 
 
 def _text(value: object) -> str:
