@@ -151,6 +151,24 @@ def test_notebooks_run_side_by_side_and_a_partial_run_keeps_other_verdicts(packa
     assert (package / "tables/replication.csv").read_bytes() == verdicts
 
 
+def test_the_settings_of_an_executed_notebook_are_its_defaults(tmp_path):
+    write_notebook(tmp_path, "01_demo", "print(a, b)", parameters="a = 1\nb = 2")
+    assert rdlib(tmp_path, "replicate", "-p", "a", 10, "-p", "b", 20, "--out", "x").returncode == 0
+    shutil.copy(tmp_path / "x/build/01_demo.ipynb", tmp_path / "notebooks")
+    assert rdlib(tmp_path, "replicate", "-p", "b", 2, "--out", "y").returncode == 0
+    assert (
+        nbformat.read(tmp_path / "y/build/01_demo.ipynb", 4).cells[-1].outputs[0].text == "10 2\n"
+    )
+
+
+@pytest.mark.slow
+def test_a_cell_that_displays_8000_things_keeps_them_all(tmp_path):
+    write_notebook(tmp_path, "01_demo", "for i in range(8000): display(i)")
+    assert rdlib(tmp_path, "replicate").returncode == 0
+    executed = json.loads((tmp_path / "build/01_demo.ipynb").read_text())
+    assert len(executed["cells"][-1]["outputs"]) == 8000
+
+
 def test_a_file_that_nothing_rebuilds_is_an_error_but_is_kept(package):
     (package / "figures/by_hand.png").write_text("mine")
     result = rdlib(package, "replicate")

@@ -9,7 +9,7 @@ from pathlib import Path
 from rdlib._data.errors import RDError, suggest
 from rdlib._data.locations import shipped_folder
 from rdlib._workflow.replication.ledger import Printed, read_ledger
-from rdlib._workflow.replication.parameters import Parameter, read_parameters
+from rdlib._workflow.replication.parameters import Parameter, read_parameters, with_injected
 from rdlib._workflow.sheets import read_csv
 
 _NUMBERED = re.compile(r"\d+_(?P<name>.+)\.ipynb")
@@ -87,12 +87,13 @@ def read_notebook(name: str, path: Path, exhibits: Sequence[str] = ()) -> Notebo
     heading = re.search(r"^# (.+)", prose, flags=re.MULTILINE)
     ledger = path.parent.parent / "data" / "published" / f"{name}.csv"
     declarations = [source for _, tags, source in cells if "parameters" in tags]
+    injected = [source for _, tags, source in cells if "injected-parameters" in tags]
     return Notebook(
         name=name,
         path=path,
         title=heading[1] if heading else name,
         n_cells=len(cells),
-        parameters=read_parameters(declarations, path.name),
+        parameters=with_injected(read_parameters(declarations, path.name), injected),
         ledger=ledger,
         printed=read_ledger(ledger) if ledger.exists() else [],
         exhibits=list(exhibits),

@@ -4,9 +4,10 @@ Papermill only warns of an unknown name, misses some annotations, and leaves `fa
 """
 
 import ast
+import contextlib
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import yaml
@@ -74,6 +75,18 @@ def read_parameters(cells: list[str], label: str) -> dict[str, Parameter]:
         raise RDError(f"The parameters cell of {label} is not plain Python: {error.msg}.") from None
     parameters = (_parameter(statement, label) for statement in statements)
     return {parameter.name: parameter for parameter in parameters}
+
+
+def with_injected(parameters: dict[str, Parameter], cells: list[str]) -> dict[str, Parameter]:
+    """In a notebook that papermill has already run, the injected values are the defaults."""
+    parameters = dict(parameters)
+    for line in "\n".join(cells).splitlines():
+        name, _, text = line.partition(" = ")
+        if name in parameters:
+            with contextlib.suppress(ValueError, SyntaxError):
+                value = _Infinities().visit(ast.parse(text, mode="eval"))
+                parameters[name] = replace(parameters[name], default=ast.literal_eval(value))
+    return parameters
 
 
 def _parameter(statement: ast.stmt, label: str) -> Parameter:

@@ -20,7 +20,22 @@ from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
 from rdlib._workflow.replication.pages import notebook_page
 
+_PARAMETER_TAGS = ("parameters", "injected-parameters")
 _LONGEST_SOCKET_FOLDER = 90  # a socket's whole path must fit in about 100 bytes
+# ZeroMQ drops messages once 1,000 are waiting, which would lose output, unless the limit is lifted.
+_KERNEL = """
+import sys
+del sys.path[:1 - sys.flags.safe_path]  # as ipykernel_launcher does; IPython adds the folder later
+import zmq
+from ipykernel.kernelapp import IPKernelApp
+
+class App(IPKernelApp):
+    def init_iopub(self, context):
+        context.setsockopt(zmq.SNDHWM, 0)
+        super().init_iopub(context)
+
+App.launch_instance()
+"""
 
 
 class OwnKernel(AsyncKernelManager):
@@ -35,7 +50,7 @@ class OwnKernel(AsyncKernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        command = [sys.executable, "-c", _KERNEL, "-f", "{connection_file}"]
         return KernelSpec(argv=command, language="python", display_name="Python 3")
 
 
@@ -47,6 +62,13 @@ def execute(path: Path, parameters: dict[str, Any], timeout: int) -> tuple[Any, 
         started.append(cell)
         print(cell_index, flush=True)
 
+    # Papermill would drop the settings of an earlier run, which are this notebook's defaults.
+    for cell in source.cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            for other in source.cells:
+                tags = other.metadata.get("tags", [])
+                other.metadata.tags = [tag for tag in tags if tag not in _PARAMETER_TAGS]
+            cell.metadata.tags.append("parameters")
     # Papermill reads braces in a path as a template, so it is given a path without any.
     nbformat.write(source, "input.ipynb")
     problem = ""
@@ -60,6 +82,7 @@ def execute(path: Path, parameters: dict[str, Any], timeout: int) -> tuple[Any, 
             cwd=str(path.parent),
             progress_bar=False,
             execution_timeout=timeout,
+            iopub_timeout=timeout,  # by default output must arrive within 4 seconds of a cell's end
             kernel_manager_class=OwnKernel,
             on_cell_start=announce,
         )
