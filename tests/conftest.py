@@ -35,3 +35,10 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture
+def no_kernels(monkeypatch):
+    from packages import run_without_kernels
+
+    monkeypatch.setattr("rdlib._workflow.replication.order.run_jobs", run_without_kernels)

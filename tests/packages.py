@@ -3,12 +3,17 @@
 import ast
 import contextlib
 import io
+import os
 import subprocess
 import sys
 import warnings
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import nbformat
+from click.testing import CliRunner
+
+from rdlib._cli import main
 
 HEADER = "paper,exhibit,entry,printed,pinned,noise,needs,note\n"
 
@@ -24,6 +29,11 @@ def write_notebook(root, name, *cells, parameters="scale: float = 1"):
 def rdlib(folder, *arguments, env=None):
     command = [sys.executable, "-m", "rdlib", *map(str, arguments)]
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=600)
+
+
+def command(*arguments):
+    """`rdlib` in this process and the current folder."""
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
 def snapshot(folder):
@@ -54,3 +64,32 @@ def run_notebook(path, parameters):
                 shown += [dots.get_offsets().tolist() for dots in ax.collections]
             plt.close("all")
     return repr(shown) + printed.getvalue(), scope
+
+
+def run_without_kernels(jobs, workers, timeout):
+    """Stands in for `run_jobs`, to spare a test the seconds that each kernel takes to start."""
+    problems = []
+    for job in jobs:
+        job.folder.mkdir(parents=True)
+        notebook, scope, problem = nbformat.read(job.notebook.path, 4), {}, ""
+        with (
+            mock.patch.dict(os.environ, job.handover.as_environment()),
+            contextlib.chdir(job.notebook.path.parent),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            for number, cell in enumerate(notebook.cells, start=1):
+                cell.id = f"cell-{number}"
+                if cell.cell_type != "code" or problem:
+                    continue
+                try:
+                    with contextlib.redirect_stdout(io.StringIO()) as printed:
+                        exec(cell.source, scope)
+                except Exception as error:
+                    problem = f"cell {number} (): {type(error).__name__}: {error}"
+                cell.outputs = [nbformat.v4.new_output("stream", text=printed.getvalue())]
+                if "parameters" in cell.metadata.get("tags", []):
+                    scope |= job.parameters
+        nbformat.write(notebook, job.folder / "executed.ipynb")
+        (job.folder / "page.html").write_text("<p>A page</p>")
+        problems.append(problem)
+    return problems

@@ -85,6 +85,8 @@ def _report(outcome: Outcome) -> None:
     elif outcome.verdicts:
         click.echo(f"{len(outcome.verdicts)} printed numbers: {tally(outcome.verdicts)}")
     click.echo(f"Report: {outcome.folder / 'build' / 'index.html'}")
+    for note in outcome.notes:
+        click.echo(note)
     for each in outcome.verdicts:
         if each.note.endswith(COARSE):
             click.echo(

@@ -15,6 +15,11 @@ def inert(value: object) -> object:
     return value
 
 
+def without_apostrophe(text: str) -> str:
+    """The text that `inert` was given."""
+    return text[1:] if inert(text[1:]) == text else text
+
+
 def as_csv(frame: pd.DataFrame) -> str:
     """Six significant digits, which are the same on every machine, or all of a whole number."""
 

@@ -5,14 +5,7 @@ import sys
 import zipfile
 
 import pytest
-from click.testing import CliRunner
-from packages import rdlib, snapshot
-
-from rdlib._cli import main
-
-
-def command(*arguments):
-    return CliRunner().invoke(main, list(arguments))
+from packages import command, rdlib, snapshot
 
 
 @pytest.fixture(scope="module")

@@ -144,6 +144,7 @@ def test_notebooks_run_side_by_side_and_a_partial_run_keeps_other_verdicts(packa
             f"while not os.path.exists({str(tmp_path / theirs)!r}): time.sleep(0.05)"
         )
 
+    (package / "deposit.toml").write_text("independent = true")
     write_notebook(package, "02_a", meet("a", "b"))
     write_notebook(package, "03_b", meet("b", "a"))
     verdicts = (package / "tables/replication.csv").read_bytes()

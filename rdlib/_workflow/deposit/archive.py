@@ -11,6 +11,7 @@ from rdlib._data.files import replacing
 from rdlib._workflow.deposit.readme import render_readme
 from rdlib._workflow.deposit.zips import Content, own_wheel, write_zip
 from rdlib._workflow.replication import inventory
+from rdlib._workflow.replication.derived import Derived
 from rdlib._workflow.replication.description import (
     MANIFEST,
     Source,
@@ -47,8 +48,9 @@ def make_archive(package: Package, out: Path | None) -> Deposit:
     out = (out or root / "dist" / "replication.zip").resolve()
     _check_destination(out)
     description, sources = read_description(root), read_manifest(root)
-    record = _current_record(root)
-    included, withheld, unlisted = _sort_files(root, sources, out)
+    made = Derived(root, sources).files
+    included, withheld, unlisted = _sort_files(root, sources, made, out)
+    record = _current_record(root, sources, included)
     members: dict[str, Content] = {file: root / file for file in included}
     members |= {file: root / file for file in record["outputs"] if file.startswith("build/")}
     if "README.md" in members:
@@ -76,21 +78,31 @@ def _check_destination(out: Path) -> None:
         raise RDError(f"{out} exists and is not an earlier deposit. Choose another --out.")
 
 
-def _current_record(root: Path) -> dict[str, Any]:
+def _current_record(root: Path, sources: list[Source], included: list[str]) -> dict[str, Any]:
     """The record of the last run, if nothing has changed since."""
     record, remedy = inventory.read_record(root), "Run `make` (or `rdlib replicate`) first."
-    if not record:
+    if lacking := record.get("lacking"):
+        raise RDError(
+            f"The last run lacked {', '.join(lacking)}, so it is incomplete and cannot be "
+            "deposited. Put that in place, and run `make` again."
+        )
+    if "derived" not in record:
         raise RDError(
             f"There is no complete, successful run without a mismatch to deposit. {remedy}"
         )
+    made = Derived(root, sources).files
     now = {
-        "inputs": inventory.inputs(root),
-        "outputs": inventory.outputs(root),
+        "inputs": inventory.digests(root, inventory.input_files(root, sources, but=made)),
+        "outputs": {
+            f: inventory.digest(root / f) for f in record["outputs"] if (root / f).exists()
+        },
         "versions": inventory.versions(),
     }
-    changed = sorted({name for part in now for name, _ in now[part].items() ^ record[part].items()})
+    changed = {name for part in now for name, _ in now[part].items() ^ record[part].items()}
+    shared = inventory.digests(root, made.intersection(included))
+    changed |= {file for file, digest in shared.items() if record["derived"].get(file) != digest}
     if changed:
-        listed = ", ".join(changed[:5]) + ", ..." * (len(changed) > 5)
+        listed = ", ".join(sorted(changed)[:5]) + ", ..." * (len(changed) > 5)
         raise RDError(
             f"The outputs are stale, since these changed after the last run: {listed}. {remedy}"
         )
@@ -98,7 +110,7 @@ def _current_record(root: Path) -> dict[str, Any]:
 
 
 def _sort_files(
-    root: Path, sources: list[Source], out: Path
+    root: Path, sources: list[Source], made: set[str], out: Path
 ) -> tuple[list[str], list[str], list[str]]:
     """The files that go in, those withheld, and those left out because they might be data."""
     included, withheld, unlisted = [], [], []
@@ -110,6 +122,8 @@ def _sort_files(
         known = file in _OWN_FILES or file.startswith(folders) or path.name.startswith(_OWN_NAMES)
         if not all(each.redistribute for each in covering):  # of two lines that disagree, "no" wins
             withheld.append(file)
+        elif file in made and not covering:
+            unlisted.append(file)
         elif covering or (
             not (root / file).is_symlink() and (known or path.suffix.lower() in _CODE)
         ):

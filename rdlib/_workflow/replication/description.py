@@ -1,5 +1,6 @@
 """What only the author can say of a package: deposit.toml and data/manifest.csv."""
 
+import glob
 import tomllib
 from dataclasses import dataclass, field, fields
 from fnmatch import fnmatchcase
@@ -20,6 +21,7 @@ class Description:
     right_to_redistribute: bool = False
     not_reproduced: list[str] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
+    independent: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,17 @@ class Source:
     def covers(self, file: str) -> bool:
         pattern, name = self.file.casefold(), file.casefold()
         return name == pattern or name.startswith(f"{pattern}/") or fnmatchcase(name, pattern)
+
+    def files(self, root: Path) -> set[str]:
+        """What this line names on disk, be it behind a link or outside the package."""
+        found: set[str] = set()
+        if not self.file:
+            return found
+        # Unlike Path.glob, this takes patterns that are absolute or start with "..".
+        for name in (self.file, *glob.glob(self.file, root_dir=root, recursive=True)):  # noqa: PTH207
+            inside = (path.relative_to(root / name) for path in (root / name).rglob("[!.]*"))
+            found |= {Path(name, part).as_posix() for part in [Path(), *inside]}
+        return {file for file in found if (root / file).is_file()}
 
 
 def read_description(root: Path) -> Description:

@@ -5,19 +5,29 @@ import json
 import math
 import os
 import platform
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from importlib import metadata
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import psutil
 
+from rdlib._workflow.replication.description import Source
+
 RECORD = Path("build", "run.json")
 OUTPUT_FOLDERS = ("figures", "tables")
+CODE = {".py", ".ipynb", ".r", ".do", ".jl", ".sh", ".j2", ".mplstyle", ".typed"}
 
 _GENERATED = {"build", "dist", "external"}  # at the top level only
 _PROSE = {".md", ".cff", ".bib"}
+_TYPESETTING = re.compile(
+    r"\.(tex|sty|cls|bst|pdf|docx|aux|bbl|blg|bcf|fls|fdb_latexmk|toc|lof|lot|nav|snm|dvi|xdv"
+    r"|synctex(\.gz)?|run\.xml)$"
+)
+_LOG = re.compile(r"\.(log|out|err)$|(^|[/_.-])logs?([/_.-][^.]*)?(\.txt)?$")
 _DESCRIPTIONS = {"deposit.toml", "data/manifest.csv"}
+_QUICK_TO_READ = 2**28  # bytes
 _REPORTED = ("rd-replication", "numpy", "scipy", "pandas", "matplotlib", "papermill")
 
 
@@ -54,24 +64,49 @@ def _input_digest(path: Path) -> str:
     return digest(path)
 
 
-def inputs(root: Path) -> dict[str, str]:
-    """Digests of whatever could change a result: not outputs, prose or an earlier deposit."""
-    return {
-        file: _input_digest(root / file)
-        for file in package_files(root)
-        if (path := PurePosixPath(file)).parts[0] not in OUTPUT_FOLDERS
-        and path.suffix not in _PROSE
-        and file not in _DESCRIPTIONS
-        and not path.name.startswith("LICENSE")
-        and not (path.suffix == ".zip" and path.parts[0] != "data")
-    }
+def _is_input(file: str, listed: bool) -> bool:
+    """Whether it could change a result, unlike outputs, prose, logs or an earlier deposit."""
+    path = PurePosixPath(file)
+    if path.parts[0] in (*OUTPUT_FOLDERS, *_GENERATED) or file in _DESCRIPTIONS:
+        return False
+    if path.suffix in _PROSE or path.name.startswith("LICENSE"):
+        return False
+    if path.parts[0] == "data":
+        return True
+    if _TYPESETTING.search(file):
+        return False
+    return listed or not (path.suffix == ".zip" or _LOG.search(file))
 
 
-def outputs(root: Path) -> dict[str, str]:
-    built = [*root.glob("build/[0-9]*.ipynb"), *root.glob("build/[0-9]*.html")]
-    files = [file for file in package_files(root) if file.partition("/")[0] in OUTPUT_FOLDERS]
-    files += sorted(path.relative_to(root).as_posix() for path in built)
-    return {file: digest(root / file) for file in files}
+def input_files(root: Path, sources: Sequence[Source], but: Collection[str] = ()) -> list[str]:
+    listed = {file for source in sources for file in source.files(root)}
+    files = sorted({*package_files(root), *listed}.difference(but))
+    return [file for file in files if _is_input(file, file in listed)]
+
+
+def digests(root: Path, files: Iterable[str]) -> dict[str, str]:
+    return {file: _input_digest(root / file) for file in files}
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """Changes whenever the file is written or deleted."""
+    return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
+
+
+class Snapshot:
+    """Files as they were before a run. Unless `thorough`, large ones are known by their stamps."""
+
+    def __init__(self, root: Path, files: Sequence[str], thorough: bool) -> None:
+        self._root = root
+        self._stamps = {file: stamp(root / file) for file in files}
+        self.digests = digests(
+            root, (f for f in files if thorough or (root / f).stat().st_size < _QUICK_TO_READ)
+        )
+
+    def changed(self) -> list[str]:
+        written = [f for f, before in self._stamps.items() if stamp(self._root / f) != before]
+        now = digests(self._root, (file for file in written if (self._root / file).is_file()))
+        return [file for file in written if file not in now or now[file] != self.digests.get(file)]
 
 
 def versions() -> dict[str, str]:
@@ -85,9 +120,15 @@ def read_record(root: Path) -> dict[str, Any]:
         return {}
 
 
-def write_record(root: Path, used: dict[str, str], seconds: float, jobs: int) -> None:
+def write_record(
+    root: Path, facts: dict[str, Any], written: Iterable[str], seconds: float, jobs: int
+) -> None:
     """Record a complete, successful, default run. Repeating it keeps the first one's timing."""
-    state = {"inputs": used, "outputs": outputs(root), "versions": versions()}
+    state = facts | {
+        "outputs": {file: digest(root / file) for file in sorted(written)},
+        "versions": versions(),
+        "lacking": [],
+    }
     if not state.items() <= read_record(root).items():
         memory = psutil.virtual_memory().total / 2**30
         machine = f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, "

@@ -21,6 +21,7 @@ class Notebook:
     path: Path
     title: str
     n_cells: int
+    code: list[str]  # each cell's source, or "" for prose
     parameters: dict[str, Parameter]
     ledger: Path
     printed: list[Printed]
@@ -36,11 +37,13 @@ class Package:
     def around(cls, folder: Path) -> "Package":
         """The package that `folder` is in, or else the one that ships with rdlib."""
         for root in (folder, *folder.parents):
-            if (root / "data" / "published").is_dir() and (root / "notebooks").is_dir():
+            marked = (root / "data" / "published").is_dir() or (root / "deposit.toml").is_file()
+            if marked and (root / "notebooks").is_dir():
                 return cls(root, shipped=False)
         return cls(shipped_folder(), shipped=True)
 
     def paths(self) -> dict[str, Path]:
+        """The numbered notebooks, by name, in the order of their numbers."""
         found: dict[str, Path] = {}
         for path in sorted((self.root / "notebooks").glob("*.ipynb")):
             if numbered := _NUMBERED.fullmatch(path.name):
@@ -49,7 +52,12 @@ class Package:
                 found[numbered["name"]] = path
         if not found:
             raise RDError(f"{self.root / 'notebooks'} has no notebook named like 01_name.ipynb.")
-        return found
+        return dict(sorted(found.items(), key=lambda item: int(item[1].name.partition("_")[0])))
+
+    def misnamed(self) -> list[str]:
+        """Notebooks that start with a number, and so were meant to run, but do not."""
+        paths = sorted((self.root / "notebooks").glob("[0-9]*.ipynb"))
+        return [path.name for path in paths if not _NUMBERED.fullmatch(path.name)]
 
     def notebooks(self, names: Sequence[str] = ()) -> list[Notebook]:
         """The named notebooks, or all of them, each read and checked before any is run."""
@@ -93,6 +101,7 @@ def read_notebook(name: str, path: Path, exhibits: Sequence[str] = ()) -> Notebo
         path=path,
         title=heading[1] if heading else name,
         n_cells=len(cells),
+        code=[source if kind == "code" else "" for kind, _, source in cells],
         parameters=with_injected(read_parameters(declarations, path.name), injected),
         ledger=ledger,
         printed=read_ledger(ledger) if ledger.exists() else [],

@@ -1,12 +1,13 @@
 """The HTML pages of a build: one per notebook, and the front page."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from rdlib._workflow.replication.collecting import Outcome
 from rdlib._workflow.replication.ledger import STATUSES, Verdict
 from rdlib._workflow.replication.package import Notebook
 
@@ -25,14 +26,8 @@ def notebook_page(notebook: Any, title: str, report: bool) -> str:
     return exporter.from_notebook_node(notebook, {"metadata": {"name": title}, "maths": maths})[0]
 
 
-def front_page(
-    folder: Path,
-    notebooks: Sequence[Notebook],
-    states: Mapping[str, str],
-    verdicts: Sequence[Verdict],
-    changed: Mapping[str, Any],
-    problems: Sequence[str],
-) -> str:
+def front_page(outcome: Outcome, notebooks: Sequence[Notebook], verdicts: Sequence[Verdict]) -> str:
+    folder, states = outcome.folder, outcome.states
     by_key = {verdict[:3]: verdict for verdict in verdicts}
     sections = []
     for notebook in notebooks:
@@ -45,6 +40,7 @@ def front_page(
                 "title": notebook.title,
                 "page": page if (folder / "build" / page).exists() else "",
                 "problem": states.get(notebook.name),
+                "skipped": outcome.skipped.get(notebook.name),
                 "counts": Counter(verdict.status for verdict in own),
                 "verdicts": own,
                 "files": [file for file in notebook.exhibits if fresh and (folder / file).exists()],
@@ -61,6 +57,8 @@ def front_page(
         sections=sections,
         statuses=STATUSES,
         totals=Counter(verdict.status for verdict in verdicts),
-        changed=changed,
-        problems=problems,
+        changed=outcome.changed,
+        problems=outcome.problems,
+        notes=outcome.notes,
+        incomplete=bool(outcome.lacking),
     )

@@ -2,7 +2,9 @@
 
 import csv
 import hashlib
+import json
 import re
+import shutil
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -12,16 +14,20 @@ from typing import Any
 import pandas as pd
 
 from rdlib._data.errors import RDError, suggest
+from rdlib._data.files import replacing
 from rdlib._data.handover import Handover
-from rdlib._tables.csv_text import as_csv
+from rdlib._tables.csv_text import as_csv, without_apostrophe
 from rdlib._workflow.replication import inventory
-from rdlib._workflow.replication.collecting import VERDICTS, Outcome, collect, orphans
-from rdlib._workflow.replication.execution import Job, run_jobs
+from rdlib._workflow.replication.collecting import VERDICTS, Outcome, orphans
+from rdlib._workflow.replication.description import Source, read_description, read_manifest
+from rdlib._workflow.replication.execution import Job
 from rdlib._workflow.replication.ledger import Key, Verdict
+from rdlib._workflow.replication.order import Run
 from rdlib._workflow.replication.package import Notebook, Package
 from rdlib._workflow.replication.pages import front_page
 
 _CHANGED = "changed-parameters.txt"
+_EARLIER_VERDICTS = "build/earlier-replication.csv"
 
 
 def replicate(
@@ -47,39 +53,48 @@ def replicate(
         (build / _CHANGED).write_text(
             "".join(f"{k} = {v!r}\n" for k, v in changed.items()), encoding="utf-8"
         )
-    written: dict[str, str] = {}
-    in_place = outcome.folder == package.root
-    used, start = (
-        inventory.inputs(package.root) if in_place and not names else None,
-        time.monotonic(),
-    )
+    description, sources = read_description(package.root), _sources(package, outcome)
+    outcome.notes += [
+        f"notebooks/{name} is not run: name it like 01_name.ipynb." for name in package.misnamed()
+    ]
+    independent = package.shipped or description.independent
+    in_place, start = outcome.folder == package.root, time.monotonic()
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=build) as staging:
         jobs = []
         for notebook, parameters in zip(notebooks, overrides, strict=True):
             ledger = None if changed else str(notebook.ledger)
             handover = Handover(str(Path(staging, notebook.name)), ledger, external)
             jobs.append(Job(notebook, parameters, handover))
-        for job, problem in zip(jobs, run_jobs(jobs, workers, timeout), strict=True):
-            collect(job, problem, outcome, written)
-        if not names and in_place and not outcome.problems:
-            outcome.problems += orphans(outcome.folder, written)
-        everything = outcome.verdicts
+        run = Run(package, sources, outcome, full=len(notebooks) == len(package.paths()))
+        facts = run.execute(jobs, independent, workers, timeout)
+        if not names and in_place and not outcome.problems and not outcome.lacking:
+            outcome.problems += orphans(outcome.folder, outcome.written)
+        everything = _with_earlier(package, outcome) if names and not changed else outcome.verdicts
         if not changed:
-            everything = _with_earlier(package, outcome) if names else outcome.verdicts
-            table = as_csv(pd.DataFrame(everything, columns=Verdict._fields))
-            _write(outcome.folder / VERDICTS, table, Path(staging))
+            _write_verdicts(everything, outcome)
         listed = notebooks if changed or external else package.notebooks(list(package.paths()))
-        page = front_page(
-            outcome.folder, listed, outcome.states, everything, changed, outcome.problems
-        )
-        _write(build / "index.html", page, Path(staging))
-    if in_place and (outcome.problems or outcome.mismatches):
+        _write(build / "index.html", front_page(outcome, listed, everything))
+    if not in_place:
+        return outcome
+    if outcome.lacking:  # `rdlib archive` refuses such a run
+        lacking = {"lacking": [source.file for source in outcome.lacking]}
+        _write(package.root / inventory.RECORD, json.dumps(lacking))
+    elif outcome.problems or outcome.mismatches:
         (package.root / inventory.RECORD).unlink(missing_ok=True)
-    elif used is not None:  # `rdlib archive` deposits nothing but such a run
-        inventory.write_record(
-            package.root, used, time.monotonic() - start, min(workers, len(jobs))
-        )
+    elif not names:  # `rdlib archive` deposits nothing but such a run
+        written, seconds = [*outcome.written, VERDICTS.as_posix()], time.monotonic() - start
+        at_once = min(workers, len(jobs)) if independent else 1
+        inventory.write_record(package.root, facts, written, seconds, at_once)
     return outcome
+
+
+def _sources(package: Package, outcome: Outcome) -> list[Source]:
+    """A manifest that is not yet finished stops the deposit, but not the work."""
+    try:
+        return read_manifest(package.root)
+    except RDError as reason:
+        outcome.notes.append(f"The manifest is ignored. {reason}")
+        return []
 
 
 def _overrides(notebooks: list[Notebook], settings: Mapping[str, str]) -> list[dict[str, Any]]:
@@ -122,7 +137,8 @@ def _with_earlier(package: Package, outcome: Outcome) -> list[Verdict]:
         with (outcome.folder / VERDICTS).open(
             encoding="utf-8-sig", errors="replace", newline=""
         ) as file:
-            rows = [Verdict(*row) for row in csv.reader(file) if len(row) == len(Verdict._fields)]
+            lines = [line for line in csv.reader(file) if len(line) == len(Verdict._fields)]
+        rows = [Verdict(*map(without_apostrophe, line)) for line in lines]
         known = {verdict[:3]: verdict for verdict in rows}
     known |= {verdict[:3]: verdict for verdict in outcome.verdicts}
     entries = (
@@ -131,8 +147,14 @@ def _with_earlier(package: Package, outcome: Outcome) -> list[Verdict]:
     return [known[e.key] for e in entries if e.key in known and known[e.key].printed == e.printed]
 
 
-def _write(path: Path, text: str, staging: Path) -> None:
-    """Replace the file in one step, so that an interruption cannot leave half of it."""
-    path.parent.mkdir(exist_ok=True)
-    (staging / path.name).write_text(text, encoding="utf-8", newline="\n")
-    (staging / path.name).replace(path)
+def _write_verdicts(verdicts: list[Verdict], outcome: Outcome) -> None:
+    path, copy = outcome.folder / VERDICTS, outcome.folder / _EARLIER_VERDICTS
+    if outcome.lacking and path.exists() and not copy.exists():
+        shutil.copy2(path, copy)
+        outcome.notes.append(f"The earlier verdicts are kept in {_EARLIER_VERDICTS}.")
+    _write(path, as_csv(pd.DataFrame(verdicts, columns=Verdict._fields)))
+
+
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")
