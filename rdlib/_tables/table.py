@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
-from rdlib._tables.latex_text import escape_latex
+from rdlib._tables.latex import Panel, latex_table
 
 Digits = int | Mapping[str, int]
 
@@ -29,7 +29,7 @@ _HEADINGS = {  # for the columns of Estimate.tidy
 }
 
 
-def _show(value: object, digits: int | None) -> str:
+def show_number(value: object, digits: int | None) -> str:
     if isinstance(value, bool | np.bool_):
         return "Yes" if value else "No"
     if isinstance(value, Integral):
@@ -68,7 +68,9 @@ def _layout(frame: pd.DataFrame, digits: Digits, transpose: bool) -> pd.DataFram
         if has_gaps and label == "interval":
             parts += _GAP
         count = places.get(label, places.get("", _DEFAULT_DIGITS))
-        cells = [[_show(v, None if count < 0 else count) for v in frame[part]] for part in parts]
+        cells = [
+            [show_number(v, None if count < 0 else count) for v in frame[part]] for part in parts
+        ]
         if len(parts) > 1:
             cells = [[_interval(*ends) for ends in zip(*cells, strict=True)]]
         shown[_HEADINGS.get(label, label)] = cells[0]
@@ -82,6 +84,7 @@ class Table:
 
     caption: str
     panels: dict[str, pd.DataFrame]
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -94,22 +97,9 @@ class Table:
         return [header, *(list(row) for row in panel.itertuples())]
 
     def latex(self) -> str:
-        """A tabular for \\input; it needs the booktabs package."""
-        width = 1 + max(panel.shape[1] for panel in self.panels.values())
-        lines = [
-            f"% {' '.join(self.caption.split())}",
-            rf"\begin{{tabular}}{{l{'c' * (width - 1)}}}",
-        ]
-        for number, (title, panel) in enumerate(self.panels.items()):
-            lines.append(r"\midrule" if number else r"\toprule")
-            header, *body = (
-                " & ".join(map(escape_latex, row)) + r" \\" for row in self._rows(panel)
-            )
-            lines += [header, r"\midrule"]
-            if title:
-                lines.append(rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escape_latex(title)}}}}} \\")
-            lines += body
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        """A fragment for \\input; it needs the booktabs package."""
+        panels = [Panel(title, self._rows(panel)) for title, panel in self.panels.items()]
+        return latex_table(self.caption, panels, self.notes)
 
     def _repr_html_(self) -> str:
         parts = [f"<p><b>{html.escape(self.caption)}</b></p>"] if self.caption else []
@@ -127,10 +117,12 @@ class Table:
             parts.append(
                 f"<table>\n<thead>{lines[0]}</thead><tbody>\n{''.join(lines[1:])}</tbody></table>"
             )
+        if self.notes:
+            parts.append(f"<p><small><i>Notes:</i> {html.escape(' '.join(self.notes))}</small></p>")
         return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
     def __repr__(self) -> str:
         blocks = [
             f"{title}\n{panel.to_string()}".strip("\n") for title, panel in self.panels.items()
         ]
-        return "\n\n".join([self.caption, *blocks]).strip("\n")
+        return "\n\n".join([self.caption, *blocks, "\n".join(self.notes)]).strip("\n")
