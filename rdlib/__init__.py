@@ -21,6 +21,7 @@ from rdlib._estimators.lee_card import LeeCardEstimate, lee_card
 from rdlib._estimators.local_poly import local_poly
 from rdlib._estimators.robust import RobustEstimate, robust
 from rdlib._estimators.series.estimator import SeriesEstimate, series
+from rdlib._tables.estimates import table
 from rdlib._tuning.bandwidth.select import select_bandwidth
 from rdlib._tuning.curvature.binary_index import BinaryIndex, binary_index
 from rdlib._tuning.curvature.lower_bound import CurvatureLowerBound, curvature_lower_bound
@@ -61,6 +62,7 @@ __all__ = [
     "sensitivity",
     "series",
     "simulation",
+    "table",
     "unconfounded",
 ]
 

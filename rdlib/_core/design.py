@@ -362,6 +362,10 @@ def cluster_names(design: Design) -> tuple[Hashable, ...]:
     return design._roles.clusters
 
 
+def roles_of(design: Design) -> Roles:
+    return design._roles
+
+
 def scale_of(design: Design) -> Scale:
     return design._scale
 

@@ -8,6 +8,7 @@ from numbers import Real
 
 import pandas as pd
 
+from rdlib._core.sample import Roles
 from rdlib._core.window import Bandwidth, Specification, both_sides, show_bandwidth
 from rdlib._data.errors import RDError
 
@@ -36,6 +37,7 @@ TIDY_COLUMNS = (
     "gap_high",
     "cautions",
 )
+_NO_ROLES = Roles(outcome=None, running="")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -89,6 +91,7 @@ class Estimate:
     _gap: tuple[float, float] | None = None  # what a set of two half-lines leaves out
     _summary: str = ""
     _specification: Specification | None = field(default=None, compare=False)
+    _roles: Roles = field(default=_NO_ROLES, compare=False)
 
     @property
     def n_obs(self) -> int:
@@ -114,6 +117,53 @@ class Estimate:
         between `gap_low` and `gap_high`.
         """
         return pd.DataFrame([record_of(self)])
+
+    # The plug-in interface of maketables, which sets results beside those of other packages.
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        ratio = self.estimate / self.std_error if self.std_error else math.nan
+        row = {"b": self.estimate, "se": self.std_error, "t": ratio, "p": self.p_value}
+        for percent in (90, 95):  # the names that it knows, so no other level may pass for these
+            fits = math.isclose(100 * self.level, percent) and self._gap is None
+            row[f"ci{percent}l"] = self.conf_low if fits else math.nan
+            row[f"ci{percent}u"] = self.conf_high if fits else math.nan
+        return pd.DataFrame([row], index=pd.Index(["RD estimate"], name="Coefficient"))
+
+    def __maketables_stat__(self, key: str) -> object:
+        clusters = " + ".join(map(str, self._roles.clusters))
+        own = {
+            "N": self.n_obs,
+            "bandwidth": show_bandwidth(self.bandwidth, 4)
+            if isinstance(self.bandwidth, tuple)
+            else self.bandwidth,
+            "method": self.method.partition(":")[0],
+            "se_type": f"by: {clusters}" if clusters else None,
+        }
+        value = (record_of(self) | own).get(key)
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return str(self._roles.outcome)
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(map(str, self._roles.absorb)) or None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, str | None]:
+        clusters = "+".join(map(str, self._roles.clusters)) or None
+        return {"vcov_type": "CRV" if clusters else "hetero", "clustervar": clusters}
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        labels = {"method": "RD method", "bandwidth": "Bandwidth", "bound": "Curvature bound"}
+        return labels | {"n_left": "Observations, left", "n_right": "Observations, right"}
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "bandwidth", "method"]
 
     @property
     def _is_bounded(self) -> bool:
@@ -207,6 +257,11 @@ def record_of(estimate: Estimate) -> dict[str, object]:
     }
     values = {name: own[name] if name in own else getattr(estimate, name) for name in TIDY_COLUMNS}
     return {name: math.nan if value is None else value for name, value in values.items()}
+
+
+def columns_behind(estimate: Estimate) -> Roles:
+    """The names of the design's columns."""
+    return estimate._roles
 
 
 def specification_of(estimate: Estimate) -> Specification | None:

@@ -12,7 +12,7 @@ from rdlib._core.cautions import (
     variation_cautions,
     weak_first_stage,
 )
-from rdlib._core.design import Design, cluster_names, refuse, summary_of, window_of
+from rdlib._core.design import Design, cluster_names, refuse, roles_of, summary_of, window_of
 from rdlib._core.estimate import Estimate
 from rdlib._core.fit import Fit
 from rdlib._core.inference import Inference, choose_inference
@@ -159,5 +159,6 @@ def build(
         notes=tuple(dict.fromkeys([*cautions, *design.notes, *notes])),
         cautions=cautions,
         _summary=summary_of(design),
+        _roles=roles_of(design),
         **fields,
     )

@@ -9,6 +9,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 from rdlib._tables.latex_text import CHARACTER_MACRO, escape_latex
 
@@ -65,14 +66,16 @@ def _laid_out(panels: list[Panel], for_notes: int) -> list[list[list[Panel]]]:
     if _height(panels) > _MOST_LINES:
         panels = _merged(panels)
     choices = [_wrapped(panels, *wraps) for wraps in _WRAPS]
-    for width in (_PAGE_WIDTH, _MOST_WIDTH):
-        for choice in choices:
-            if sum(_widths(choice)) <= width and _height(choice) + for_notes <= _MOST_LINES:
-                return [[choice]]
+    for may_split, width, choice in product((False, True), (_PAGE_WIDTH, _MOST_WIDTH), choices):
+        parts = _by_columns(choice, width)
+        fits = all(sum(_widths(part)) <= width for part in parts)
+        height = sum(_height(part) for part in parts) + for_notes
+        if fits and height <= _MOST_LINES and (may_split or len(parts) == 1):
+            return [parts]
     narrow = [choice for choice in choices if sum(_widths(choice)) <= _PAGE_WIDTH]
     lines = max(_PAGE_LINES - for_notes, 15)
     pages: list[list[list[Panel]]] = []
-    for columns in _by_columns(narrow[0] if narrow else choices[-2]):
+    for columns in _by_columns(narrow[0] if narrow else choices[-2], _PAGE_WIDTH):
         for part in _by_rows(columns, lines):
             if not pages or sum(_height(each) + 1 for each in [*pages[-1], part]) > lines:
                 pages.append([])
@@ -137,11 +140,11 @@ def _height(panels: Sequence[Panel]) -> int:
     return rows + sum(2 + len(panel.title) // 60 for panel in panels)  # titles and rules
 
 
-def _by_columns(panels: Sequence[Panel]) -> list[list[Panel]]:
+def _by_columns(panels: Sequence[Panel], width: int) -> list[list[Panel]]:
     """Parts that are narrow enough, each with the labels of the rows."""
     widths, groups = _widths(panels), [[0]]
     for column in range(1, len(widths)):
-        if len(groups[-1]) > 1 and sum(widths[i] for i in [*groups[-1], column]) > _PAGE_WIDTH:
+        if len(groups[-1]) > 1 and sum(widths[i] for i in [*groups[-1], column]) > width:
             groups.append([0])
         groups[-1].append(column)
     return [

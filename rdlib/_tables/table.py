@@ -102,6 +102,9 @@ class Table:
         return latex_table(self.caption, panels, self.notes)
 
     def _repr_html_(self) -> str:
+        return self.html()
+
+    def html(self) -> str:
         parts = [f"<p><b>{html.escape(self.caption)}</b></p>"] if self.caption else []
         for title, panel in self.panels.items():
             if title:

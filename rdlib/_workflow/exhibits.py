@@ -13,6 +13,7 @@ import pandas as pd
 from rdlib._data.errors import RDError
 from rdlib._data.handover import Handover
 from rdlib._tables.csv_text import as_csv
+from rdlib._tables.estimates import EstimateTable, as_table, numbers_of, shown_numbers
 from rdlib._tables.table import Digits, Table
 from rdlib._workflow.replication.ledger import Key, Regenerated, judge_all, read_ledger, tally
 from rdlib._workflow.replication.records import add_records
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Numbers: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
+Numbers: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame | EstimateTable
 
 
 class Exhibits:
@@ -60,10 +61,10 @@ class Exhibits:
     def table(
         self,
         name: str,
-        table: pd.DataFrame | Mapping[str, pd.DataFrame],
+        table: pd.DataFrame | Mapping[str, pd.DataFrame] | EstimateTable,
         caption: str = "",
         *,
-        digits: Digits = 3,
+        digits: Digits | None = None,
         transpose: bool = False,
     ) -> Table:
         """Save a table as tables/NAME.csv and .tex, and return it for display.
@@ -71,16 +72,23 @@ class Exhibits:
         Parameters
         ----------
         table
-            A frame whose index labels its rows, or a dictionary from panel titles to frames.
+            A frame whose index labels its rows, a dictionary from panel titles to frames, or
+            the result of `rd.table`, which has its own digits and layout.
             Except in the CSV, columns "X low" and "X high" are shown as one interval, X.
         digits
             Decimal places, or a dictionary of them by column in which "" sets the default and -1
-            means four significant digits. The CSV always has six significant digits.
+            means four significant digits. By default, 3. The CSV has six significant digits.
         transpose
             Whether to print the rows as columns, as regression tables do.
         """
-        panels = {"": table} if isinstance(table, pd.DataFrame) else dict(table)
-        shown = Table.of(panels, caption, digits, transpose)
+        if isinstance(table, EstimateTable):
+            if digits is not None or transpose:
+                raise RDError("rd.table has set this table's layout. Give digits= to that.")
+            shown, table = as_table(table, caption), numbers_of(table)
+            panels = {"": table}
+        else:
+            panels = {"": table} if isinstance(table, pd.DataFrame) else dict(table)
+            shown = Table.of(panels, caption, 3 if digits is None else digits, transpose)
         stacked = pd.concat(
             {title: frame.astype(object) for title, frame in panels.items()}, names=["panel"]
         )
@@ -104,16 +112,21 @@ class Exhibits:
     ) -> None:
         """Offer regenerated numbers to the ledger. A frame's entries are named "ROW COLUMN".
 
+        Those of an `rd.table` are named by its labels and the columns of `tidy`: "(1) estimate".
         `errors` are Monte Carlo standard errors, and `low` and `high` the range that a rounded
         printed input allows. All three are named as `values` is.
         """
-        extras = [_flatten({} if extra is None else extra) for extra in (errors, low, high)]
-        self._keep(
-            {
-                (paper, exhibit, entry): Regenerated(value, *(extra.get(entry) for extra in extras))
-                for entry, value in _flatten(values).items()
-            }
+        error, least, most = (
+            _flatten({} if each is None else each) for each in (errors, low, high)
         )
+        records = {
+            entry: Regenerated(value, error.get(entry), least.get(entry), most.get(entry))
+            for entry, value in _flatten(values).items()
+        }
+        if isinstance(values, EstimateTable):
+            shown = shown_numbers(values)
+            records = {e: replace(found, shown=shown.get(e, "")) for e, found in records.items()}
+        self._keep({(paper, exhibit, entry): found for entry, found in records.items()})
 
     def record_slip(self, paper: str, exhibit: str, values: Numbers) -> None:
         """Offer what a paper's mistake gives, for numbers already recorded.
@@ -169,6 +182,8 @@ class Exhibits:
 
 def _flatten(numbers: Numbers) -> dict[str, float]:
     """Entries by name. Text and missing values are not numbers that a ledger could check."""
+    if isinstance(numbers, EstimateTable):
+        numbers = numbers_of(numbers)
     if isinstance(numbers, pd.DataFrame):
         pairs = [
             (f"{row} {column}", value)

@@ -44,6 +44,7 @@ class Regenerated:
     low: float | None = None  # the range that a rounded printed input allows
     high: float | None = None
     slip: float | None = None  # the value when the paper's mistake is repeated
+    shown: str | None = None  # its digits in an `rd.table`; empty if that does not display it
 
 
 class Verdict(NamedTuple):
