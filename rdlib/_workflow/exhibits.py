@@ -12,6 +12,7 @@ import pandas as pd
 
 from rdlib._data.errors import RDError
 from rdlib._data.handover import Handover
+from rdlib._tables import macros
 from rdlib._tables.csv_text import as_csv
 from rdlib._tables.estimates import EstimateTable, as_table, numbers_of, shown_numbers
 from rdlib._tables.table import Digits, Table
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Numbers: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame | EstimateTable
+
+_NUMBERS_TAKEN = "tables/numbers.tex holds the macros, so give the table another name."
 
 
 class Exhibits:
@@ -41,7 +44,7 @@ class Exhibits:
     """
 
     def __init__(self, notebook: str, folder: str | Path | None = None) -> None:
-        self._run = Handover.current()
+        self._notebook, self._run = notebook, Handover.current()
         self._records: dict[Key, Regenerated] = {}
         if self._run is None:
             self._folder = None if folder is None else Path(folder)
@@ -96,9 +99,51 @@ class Exhibits:
             stacked = stacked.droplevel(0)
         flat = stacked.reset_index(names=[label or "row" for label in stacked.index.names])
         for suffix, text in (("csv", as_csv(flat)), ("tex", shown.latex())):
-            if path := self._path("tables", name, suffix):
-                path.write_text(text, encoding="utf-8", newline="\n")
+            self._write(name, suffix, text)
         return shown
+
+    def text(self, filename: str, text: str) -> None:
+        """Save a table that was made by other means as tables/FILENAME, exactly as it is given.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> rd.Exhibits("main").text("table_2.tex", r"\\begin{tabular}{l} 1 \\end{tabular}")
+        """
+        name, _, suffix = str(filename).removeprefix("tables/").rpartition(".")
+        if not name or not re.fullmatch(r"\w+", suffix):
+            raise RDError(f"{filename!r} needs a name and an ending, as 'table_2.tex' has.")
+        if not isinstance(text, str):
+            raise RDError(f"The content of {filename} must be text, not a {type(text).__name__}.")
+        self._write(name, suffix, text)
+
+    def number(self, name: str, value: float, digits: int | None = None) -> str:
+        """Define the LaTeX macro \\NAME in tables/numbers.tex, and return its digits.
+
+        Parameters
+        ----------
+        name
+            Letters only, as LaTeX demands. All notebooks share the file, so each needs its own.
+        digits
+            Decimal places. A whole number needs none.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> rd.Exhibits("main").number("mainEffect", 7.6789, digits=1)
+        '7.7'
+        """
+        macros.check_name(name)
+        text = macros.number_text(name, value, digits)
+        if path := self._path("tables", "numbers", "tex"):
+            known = macros.read_macros(path)
+            if path.exists() and not known:
+                raise RDError(_NUMBERS_TAKEN)
+            for own in known.values():
+                own.pop(name, None)
+            known.setdefault(self._notebook, {})[name] = macros.as_latex(text)
+            macros.write_macros(path, known)
+        return text
 
     def record(
         self,
@@ -167,6 +212,12 @@ class Exhibits:
         self._records |= records
         if self._run is not None:
             add_records(Path(self._run.folder), records)
+
+    def _write(self, name: str, suffix: str, text: str) -> None:
+        if path := self._path("tables", name, suffix):
+            if path.name == "numbers.tex" and macros.read_macros(path):
+                raise RDError(_NUMBERS_TAKEN)
+            path.write_text(text, encoding="utf-8", newline="\n")
 
     def _path(self, kind: str, name: str, suffix: str) -> Path | None:
         if not re.fullmatch(r"\w[\w.-]*", name) or name == "replication":

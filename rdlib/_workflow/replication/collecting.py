@@ -1,10 +1,11 @@
 """Move a finished notebook's results into place, and keep the run's outcome."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rdlib._tables import macros
 from rdlib._workflow.replication import inventory
 from rdlib._workflow.replication.description import Source
 from rdlib._workflow.replication.execution import Job
@@ -29,6 +30,7 @@ class Outcome:
     skipped: dict[str, str] = field(default_factory=dict)  # by notebook: why it could not run
     lacking: list[Source] = field(default_factory=list)  # withheld files that stopped a notebook
     written: dict[str, str] = field(default_factory=dict)  # by file: the notebook that wrote it
+    numbers: macros.Macros = field(default_factory=dict)
 
     @property
     def mismatches(self) -> list[Verdict]:
@@ -55,14 +57,18 @@ def collect(job: Job, problem: str, outcome: Outcome) -> None:
     (job.folder / "page.html").replace(page)
     written |= {f"build/{path.name}": notebook.name for path in (executed, page)}
     keep_records(job.folder, kept)
-    for file in exhibit_files(job.folder):
+    own, defined = exhibit_files(job.folder), macros.read_macros(job.folder / macros.FILE)
+    outcome.numbers[notebook.name] = {k: v for each in defined.values() for k, v in each.items()}
+    for file in own:
+        if defined and file == macros.FILE:  # all the notebooks share it: see merge_numbers
+            continue
         if (author := written.setdefault(file, notebook.name)) != notebook.name:
             outcome.problems.append(f"Both {author} and {notebook.name} write {file}.")
             continue
         (outcome.folder / file).parent.mkdir(exist_ok=True)
         (job.folder / file).replace(outcome.folder / file)
     if not outcome.changed:
-        missing = [file for file in notebook.exhibits if written.get(file) != notebook.name]
+        missing = [file for file in notebook.exhibits if file not in own]
         for file in missing:
             there = (outcome.folder / file).exists()
             advice = (
@@ -89,6 +95,35 @@ def skip(job: Job, reason: str, outcome: Outcome) -> None:
             outcome.verdicts.append(judge(entry, records[entry.key]))
         else:
             outcome.verdicts.append(Verdict(*entry.key, entry.printed, "", "not-checked", reason))
+
+
+def merge_numbers(outcome: Outcome, notebooks: Sequence[str]) -> None:
+    """Write every notebook's macros to one file. Those that did not run keep the ones they had."""
+    path, fresh = outcome.folder / macros.FILE, outcome.numbers
+    earlier, authors = macros.read_macros(path), dict[str, str]()
+    if macros.FILE in outcome.written and any(fresh.values()):
+        outcome.problems.append(
+            f"{macros.FILE} holds the macros, so {outcome.written[macros.FILE]} must give its "
+            "table another name."
+        )
+        return
+    for notebook, own in fresh.items():
+        for name in own:
+            if (first := authors.setdefault(name, notebook)) != notebook:
+                outcome.problems.append(f"Both {first} and {notebook} define the number {name}.")
+    merged = {
+        notebook: {
+            name: text
+            for name, text in (earlier | fresh).get(notebook, {}).items()
+            if authors.get(name, notebook) == notebook
+        }
+        for notebook in notebooks
+    }
+    if any(merged.values()):
+        macros.write_macros(path, merged)
+        outcome.written[macros.FILE] = "all"
+    elif earlier:
+        path.unlink()
 
 
 def exhibit_files(folder: Path) -> list[str]:

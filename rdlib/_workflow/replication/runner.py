@@ -18,7 +18,7 @@ from rdlib._data.files import replacing
 from rdlib._data.handover import Handover
 from rdlib._tables.csv_text import as_csv, without_apostrophe
 from rdlib._workflow.replication import inventory
-from rdlib._workflow.replication.collecting import VERDICTS, Outcome, orphans
+from rdlib._workflow.replication.collecting import VERDICTS, Outcome, merge_numbers, orphans
 from rdlib._workflow.replication.description import Source, read_description, read_manifest
 from rdlib._workflow.replication.execution import Job
 from rdlib._workflow.replication.ledger import Key, Verdict
@@ -67,6 +67,7 @@ def replicate(
             jobs.append(Job(notebook, parameters, handover))
         run = Run(package, sources, outcome, full=len(notebooks) == len(package.paths()))
         facts = run.execute(jobs, independent, workers, timeout)
+        merge_numbers(outcome, list(package.paths()))
         if not names and in_place and not outcome.problems and not outcome.lacking:
             outcome.problems += orphans(outcome.folder, outcome.written)
         everything = _with_earlier(package, outcome) if names and not changed else outcome.verdicts
