@@ -1,4 +1,4 @@
-"""`rdlib replicate` and `rdlib external`."""
+"""`rdlib replicate`, `rdlib external` and `rdlib ledger`."""
 
 from pathlib import Path
 
@@ -7,8 +7,8 @@ import click
 from rdlib._cli.options import FOLDER, jobs_option, timeout_option
 from rdlib._data.errors import RDError
 from rdlib._data.extras import require
+from rdlib._workflow.replication import drafts, runner
 from rdlib._workflow.replication import external as outside
-from rdlib._workflow.replication import runner
 from rdlib._workflow.replication.collecting import Outcome
 from rdlib._workflow.replication.ledger import COARSE, tally
 from rdlib._workflow.replication.package import Package
@@ -77,6 +77,32 @@ def external(source: Path | None, out: Path | None, jobs: int, timeout: int) -> 
             package, names, settings, out, workers=jobs, timeout=timeout, external=True
         )
     )
+
+
+@click.command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option("--write", is_flag=True, help="Add the lines to data/published/NAME.csv.")
+def ledger(names: tuple[str, ...], write: bool) -> None:
+    """Draft ledger lines from what the notebooks recorded in their last run.
+
+    Lines that a ledger already has are left as they are. A draft matches by construction, so check
+    each against the paper, and delete those that the paper does not print.
+    """
+    package = Package.around(Path.cwd())
+    if package.shipped:
+        raise RDError("This folder is in no replication package. Start one with `rdlib new`.")
+    new = [(notebook, lines) for notebook, lines in drafts.draft(package, names) if lines]
+    for notebook, lines in new:
+        file = notebook.ledger.relative_to(package.root).as_posix()
+        click.echo(f"{'Added to' if write else 'For'} {file}:", err=True)
+        click.echo(drafts.as_ledger(lines), nl=False)
+        if write:
+            drafts.add_to_ledger(notebook, lines)
+    if not new:
+        click.echo("Every recorded number is in a ledger.", err=True)
+    else:
+        advice = "" if write else " `rdlib ledger --write` adds them."
+        click.echo(f"These are drafts: check each against the paper.{advice}", err=True)
 
 
 def _report(outcome: Outcome) -> None:

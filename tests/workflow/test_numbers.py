@@ -1,4 +1,4 @@
-"""Macros, tables made by other means, and the manuscript."""
+"""Macros, and tables made by other means."""
 
 import pytest
 from packages import command, write_notebook

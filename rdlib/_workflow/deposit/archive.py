@@ -19,6 +19,7 @@ from rdlib._workflow.replication.description import (
     read_manifest,
     yet_to_supply,
 )
+from rdlib._workflow.replication.manuscript import Manuscript
 from rdlib._workflow.replication.package import Package
 
 # Anything else may be data, and gets in only if the manifest allows it.
@@ -51,6 +52,8 @@ def make_archive(package: Package, out: Path | None) -> Deposit:
     made = Derived(root, sources).files
     included, withheld, unlisted = _sort_files(root, sources, made, out)
     record = _current_record(root, sources, included)
+    if description.manuscript:
+        _check_manuscript(package, description.manuscript)
     members: dict[str, Content] = {file: root / file for file in included}
     members |= {file: root / file for file in record["outputs"] if file.startswith("build/")}
     if "README.md" in members:
@@ -107,6 +110,14 @@ def _current_record(root: Path, sources: list[Source], included: list[str]) -> d
             f"The outputs are stale, since these changed after the last run: {listed}. {remedy}"
         )
     return record
+
+
+def _check_manuscript(package: Package, name: str) -> None:
+    """Editing it needs no new run, so its numbers are checked again here."""
+    manuscript = Manuscript(package.root, name)
+    for entry in (entry for notebook in package.notebooks() for entry in notebook.printed):
+        if fault := manuscript.fault(entry.printed):
+            raise RDError(f"{', '.join(entry.key)}: {fault}")
 
 
 def _sort_files(

@@ -22,6 +22,7 @@ class Description:
     not_reproduced: list[str] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
     independent: bool = False
+    manuscript: str = ""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,12 @@ def read_description(root: Path) -> Description:
                 type(defaults[name])
             ]
             raise RDError(f"In {path}, {name} must be {kind}.")
+    if paper := values.get("manuscript"):
+        if not (root / paper).is_file():
+            raise RDError(f"{path} names the manuscript {paper}, but there is no such file.")
+        if Path(paper).suffix.lower() in (".pdf", ".doc", ".odt"):
+            raise RDError(f"The manuscript must be LaTeX, .docx or plain text, unlike {paper}.")
+        values["manuscript"] = Path(paper).as_posix()
     return Description(**values)
 
 

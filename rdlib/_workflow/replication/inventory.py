@@ -13,7 +13,7 @@ from typing import Any
 
 import psutil
 
-from rdlib._workflow.replication.description import Source
+from rdlib._workflow.replication.description import Source, read_description
 
 RECORD = Path("build", "run.json")
 OUTPUT_FOLDERS = ("figures", "tables")
@@ -80,7 +80,7 @@ def _is_input(file: str, listed: bool) -> bool:
 
 def input_files(root: Path, sources: Sequence[Source], but: Collection[str] = ()) -> list[str]:
     listed = {file for source in sources for file in source.files(root)}
-    files = sorted({*package_files(root), *listed}.difference(but))
+    files = sorted({*package_files(root), *listed} - {read_description(root).manuscript, *but})
     return [file for file in files if _is_input(file, file in listed)]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from rdlib._data.errors import RDError
+from rdlib._tables.csv_text import without_apostrophe
 from rdlib._workflow.replication.printed import reaches, read_number, rounds_to, with_decimal_points
 from rdlib._workflow.sheets import read_csv, read_text, separator_of
 
@@ -66,7 +67,7 @@ def read_ledger(path: Path) -> list[Printed]:
         for (row, name), text in zip(cells, texts, strict=True):
             row[name] = text
     for place, row in rows:
-        entry = Printed(**row)
+        entry = Printed(**{name: without_apostrophe(text) for name, text in row.items()})
         if problem := _problem(entry) or (entry.key in entries and "this entry is listed twice"):
             raise RDError(f"{place}: {problem}.")
         entries[entry.key] = entry

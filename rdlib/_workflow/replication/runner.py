@@ -22,6 +22,7 @@ from rdlib._workflow.replication.collecting import VERDICTS, Outcome, merge_numb
 from rdlib._workflow.replication.description import Source, read_description, read_manifest
 from rdlib._workflow.replication.execution import Job
 from rdlib._workflow.replication.ledger import Key, Verdict
+from rdlib._workflow.replication.manuscript import Manuscript
 from rdlib._workflow.replication.order import Run
 from rdlib._workflow.replication.package import Notebook, Package
 from rdlib._workflow.replication.pages import front_page
@@ -70,6 +71,8 @@ def replicate(
         merge_numbers(outcome, list(package.paths()))
         if not names and in_place and not outcome.problems and not outcome.lacking:
             outcome.problems += orphans(outcome.folder, outcome.written)
+        if description.manuscript and in_place:
+            _hold_to(Manuscript(package.root, description.manuscript), outcome, notebooks)
         everything = _with_earlier(package, outcome) if names and not changed else outcome.verdicts
         if not changed:
             _write_verdicts(everything, outcome)
@@ -87,6 +90,12 @@ def replicate(
         at_once = min(workers, len(jobs)) if independent else 1
         inventory.write_record(package.root, facts, written, seconds, at_once)
     return outcome
+
+
+def _hold_to(manuscript: Manuscript, outcome: Outcome, notebooks: Sequence[Notebook]) -> None:
+    """But not the numbers of a notebook that could not run, whose tables may be missing."""
+    excused = {e.key for each in notebooks if each.name in outcome.skipped for e in each.printed}
+    outcome.verdicts = [v if v[:3] in excused else manuscript.checked(v) for v in outcome.verdicts]
 
 
 def _sources(package: Package, outcome: Outcome) -> list[Source]:
