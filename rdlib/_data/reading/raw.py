@@ -32,6 +32,12 @@ class Raw:
     faults: dict[Hashable, str] = field(default_factory=dict)
 
 
+class SeveralTablesError(RDError):
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = names
+
+
 def largest_size() -> int:
     return int(psutil.virtual_memory().total // MEMORY_SHARE)
 
@@ -50,7 +56,9 @@ def choose(names: Sequence[str], wanted: str | None, kind: str) -> str:
     if not names:
         raise RDError(f"It holds no {kind} with data.")
     if wanted is None and len(names) > 1:
-        raise RDError(f"It holds several {kind}s: {listed}. Choose one with sheet= (--sheet).")
+        raise SeveralTablesError(
+            f"It holds several {kind}s: {listed}. Choose one with sheet= (--sheet).", names
+        )
     if wanted is not None and wanted not in names:
         raise RDError(f"It has no {kind} {wanted!r}.{suggest(wanted, names)} It has {listed}.")
     return names[0] if wanted is None else wanted

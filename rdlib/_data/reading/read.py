@@ -13,7 +13,7 @@ from rdlib._data.reading.delimited import open_plain, read_delimited
 from rdlib._data.reading.excel import read_excel
 from rdlib._data.reading.parquet import read_parquet
 from rdlib._data.reading.r import read_r
-from rdlib._data.reading.raw import Options, Raw, check_size
+from rdlib._data.reading.raw import Options, Raw, SeveralTablesError, check_size
 from rdlib._data.reading.statistical import read_spss_or_sas, read_stata
 from rdlib._data.reading.values import Interpreter
 
@@ -91,6 +91,8 @@ def load(path: Path, options: Options, hints: Sequence[str], may_be_empty: bool 
     try:
         check_size(path.stat().st_size)
         raw = reader_for(path)(path, options, hints)
+    except SeveralTablesError as error:
+        raise SeveralTablesError(f"Cannot read {path.name}. {error}", error.names) from None
     except RDError as error:
         raise RDError(f"Cannot read {path.name}. {error}") from None
     except (MemoryError, Warning):
