@@ -28,11 +28,15 @@ def new(folder: Path) -> None:
 def archive(out: Path | None) -> None:
     """Make the deposit for a journal, from the last complete and successful run."""
     deposit = make_archive(Package.around(Path.cwd()), out)
-    click.echo(f"Wrote {deposit.n_files} files to {deposit.path}")
+    contents = deposit.contents
     for heading, lines in (
-        ("Left out, as not redistributable", deposit.withheld),
-        ("Left out, as neither code nor in data/manifest.csv", deposit.unlisted),
+        ("Included", deposit.files),
+        ("Left out, as not redistributable", contents.withheld),
+        ("Left out, as derived", contents.derived),
+        ("Left out, as neither code nor in data/manifest.csv", contents.unlisted),
+        ("Not fully covered by the search for leaks", deposit.unsearched),
         ("Yet to supply", deposit.to_supply),
     ):
         if lines:
             click.echo("\n  ".join([f"{heading}:", *lines]))
+    click.echo(f"Wrote {len(deposit.files)} files to {deposit.path}")

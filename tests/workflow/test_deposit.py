@@ -42,6 +42,7 @@ def test_what_the_deposit_holds_and_leaves_out(package):
     output = command("archive").output
     with zipfile.ZipFile(package / "dist/replication.zip") as archive:
         files = {name: archive.read(name) for name in archive.namelist()}
+    assert [files.pop(folder) for folder in ("data/raw/", "data/derived/")] == [b"", b""]
     assert {
         "Makefile",
         "requirements.lock",

@@ -1,19 +1,23 @@
 """`rdlib archive`: the deposit that a journal's data editor asks for."""
 
 import hashlib
+import tempfile
 import zipfile
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
+from rdlib._workflow.deposit.contents import Contents, empty_folders, sort_files, without_outputs
+from rdlib._workflow.deposit.leaks.search import search
+from rdlib._workflow.deposit.leaks.secrets import Secrets
 from rdlib._workflow.deposit.readme import render_readme
 from rdlib._workflow.deposit.zips import Content, own_wheel, write_zip
-from rdlib._workflow.replication import inventory
-from rdlib._workflow.replication.derived import Derived
+from rdlib._workflow.replication import derived, inventory, withheld
 from rdlib._workflow.replication.description import (
-    MANIFEST,
+    Description,
     Source,
     read_description,
     read_manifest,
@@ -22,23 +26,15 @@ from rdlib._workflow.replication.description import (
 from rdlib._workflow.replication.manuscript import Manuscript
 from rdlib._workflow.replication.package import Package
 
-# Anything else may be data, and gets in only if the manifest allows it.
-_CODE = {
-    *(".py", ".ipynb", ".r", ".do", ".jl", ".sh", ".j2", ".mplstyle", ".typed"),
-    *(".md", ".tex", ".bib", ".cff", ".toml", ".lock", ".yml", ".yaml"),
-}
-_OWN_FILES = ("notebooks/exhibits.csv", MANIFEST, "data/external.csv", "data/SHA256SUMS")
-_OWN_FOLDERS = ("data/published/", "figures/", "tables/", "wheels/")
-_LIBRARY_FOLDERS = ("rdlib/", "tests/reference/", "benchmarks/")  # in rdlib's own checkout
-_OWN_NAMES = ("Makefile", "LICENSE", "COPYING")
+_RUN_FIRST = "Run `make` (or `rdlib replicate`) first."
 
 
 @dataclass(frozen=True)
 class Deposit:
     path: Path
-    n_files: int
-    withheld: list[str]  # marked as not redistributable
-    unlisted: list[str]  # neither code nor in the manifest
+    files: list[str]
+    contents: Contents
+    unsearched: list[str]  # where the search for leaks fell short
     to_supply: list[str]
 
 
@@ -49,29 +45,44 @@ def make_archive(package: Package, out: Path | None) -> Deposit:
     out = (out or root / "dist" / "replication.zip").resolve()
     _check_destination(out)
     description, sources = read_description(root), read_manifest(root)
-    made = Derived(root, sources).files
-    included, withheld, unlisted = _sort_files(root, sources, made, out)
-    record = _current_record(root, sources, included)
+    record, made = _last_run(root), derived.Derived(root, sources)
+    contents = sort_files(root, sources, made.files, description.manuscript, out)
+    built = [file for file in record["outputs"] if file.startswith("build/")]
+    paths = {file: root / file for file in [*contents.included, *built] if (root / file).exists()}
+
+    secrets = _secrets(root, sources, contents, made.files)
+    unsearched = [*secrets.notes, *_check_leaks(paths, secrets, description)]
+    unsearched += [
+        f"{each.file}: it is not here" for each in withheld.absent_sources(root, sources)
+    ]
+    _check_current(root, record, sources, made.files, contents.included)
+    _check_exhibits(contents.included, record, sources, description)
     if description.manuscript:
         _check_manuscript(package, description.manuscript)
-    members: dict[str, Content] = {file: root / file for file in included}
-    members |= {file: root / file for file in record["outputs"] if file.startswith("build/")}
+    to_supply = yet_to_supply(root, description, sources)
+
+    members: dict[str, Content] = dict(paths)
+    members |= {f: without_outputs(root / f) for f in contents.included if f.endswith(".ipynb")}
     if "README.md" in members:
         members["README-project.md"] = members.pop("README.md")
-    name, wheel = own_wheel({root / file for file in withheld})
+    if (root / derived.MARKER).exists():
+        lists = (each.intersection(members) for each in (made.files, made.given))
+        members[derived.MARKER] = derived.marker_text(*lists).encode()
+    name, wheel = own_wheel({root / file for file in contents.withheld})
     members[f"wheels/{name}"] = wheel
-    to_supply = yet_to_supply(root, description, sources)
-    members["README.md"] = render_readme(
-        package, description, sources, record, sorted(members)
-    ).encode()
-    members = dict(sorted(members.items()))
+    readme = render_readme(package, description, sources, record, sorted(members)).encode()
+    folders = empty_folders(root, contents)
+    with tempfile.TemporaryDirectory() as folder:  # it quotes the manifest and deposit.toml
+        Path(folder, "README.md").write_bytes(readme + "\n\n".join(["", *folders]).encode())
+        _check_leaks({"README.md": Path(folder, "README.md")}, secrets, description)
+    members = dict(sorted((members | {"README.md": readme}).items()))
     members["SHA256SUMS"] = "".join(
         f"{inventory.digest(c) if isinstance(c, Path) else hashlib.sha256(c).hexdigest()}  {file}\n"
         for file, c in members.items()
     ).encode()
     with replacing(out) as partial, partial.open("wb") as file:
-        write_zip(file, members)
-    return Deposit(out, len(members), withheld, unlisted, to_supply)
+        write_zip(file, members, folders)
+    return Deposit(out, list(members), contents, unsearched, to_supply)
 
 
 def _check_destination(out: Path) -> None:
@@ -81,9 +92,8 @@ def _check_destination(out: Path) -> None:
         raise RDError(f"{out} exists and is not an earlier deposit. Choose another --out.")
 
 
-def _current_record(root: Path, sources: list[Source], included: list[str]) -> dict[str, Any]:
-    """The record of the last run, if nothing has changed since."""
-    record, remedy = inventory.read_record(root), "Run `make` (or `rdlib replicate`) first."
+def _last_run(root: Path) -> dict[str, Any]:
+    record = inventory.read_record(root)
     if lacking := record.get("lacking"):
         raise RDError(
             f"The last run lacked {', '.join(lacking)}, so it is incomplete and cannot be "
@@ -91,9 +101,54 @@ def _current_record(root: Path, sources: list[Source], included: list[str]) -> d
         )
     if "derived" not in record:
         raise RDError(
-            f"There is no complete, successful run without a mismatch to deposit. {remedy}"
+            f"There is no complete, successful run without a mismatch to deposit. {_RUN_FIRST}"
         )
-    made = Derived(root, sources).files
+    return record
+
+
+def _secrets(
+    root: Path, sources: Sequence[Source], contents: Contents, made: Collection[str]
+) -> Secrets:
+    # What `rdlib external` fetches is open to anyone, although it may not be passed on.
+    fetches = (root / "data" / "external.csv").exists()
+    private = [f for f in contents.withheld if not (fetches and f.startswith("external/"))]
+    shared = [f for f in contents.included if f not in made and any(s.covers(f) for s in sources)]
+    # A derived file that the manifest withholds is secret in its own right, if nothing else is.
+    marked = [f for f in contents.derived if any(each.covers(f) for each in sources)]
+    if marked and not private:
+        private = marked
+    return Secrets(root, private, [f for f in contents.derived if f not in private], shared)
+
+
+def _check_leaks(
+    paths: Mapping[str, Path], secrets: Secrets, description: Description
+) -> list[str]:
+    """Returns a line on each file that was not searched."""
+    allowed = [file for file in paths if description.allows(file)]
+    findings = search({f: path for f, path in paths.items() if f not in allowed}, secrets)
+    if findings.leaks:
+        places = "\n  ".join(place for each in findings.leaks.values() for place in each)
+        listed = ", ".join(f'"{file}"' for file in list(findings.leaks)[:2])
+        raise RDError(
+            f"Withheld data would be in the deposit, so none was written:\n  {places}\n"
+            "Remove them. For build/, stop the notebook showing them and run `make`; in "
+            "notebooks/, clear the saved outputs. If a file may be published as it is, name it in "
+            f"deposit.toml, as in: allow = [{listed}]"
+        )
+    return [
+        *(f"{file}: deposit.toml allows it" for file in allowed if secrets.digests),
+        *(f"{file}: it cannot be read" for file in findings.unread),
+    ]
+
+
+def _check_current(
+    root: Path,
+    record: dict[str, Any],
+    sources: Sequence[Source],
+    made: set[str],
+    included: Sequence[str],
+) -> None:
+    """Nothing may have changed since the run, but for derived files that stay behind."""
     now = {
         "inputs": inventory.digests(root, inventory.input_files(root, sources, but=made)),
         "outputs": {
@@ -107,9 +162,28 @@ def _current_record(root: Path, sources: list[Source], included: list[str]) -> d
     if changed:
         listed = ", ".join(sorted(changed)[:5]) + ", ..." * (len(changed) > 5)
         raise RDError(
-            f"The outputs are stale, since these changed after the last run: {listed}. {remedy}"
+            f"The outputs are stale, since these changed after the last run: {listed}. {_RUN_FIRST}"
         )
-    return record
+
+
+def _check_exhibits(
+    included: Sequence[str],
+    record: dict[str, Any],
+    sources: Sequence[Source],
+    description: Description,
+) -> None:
+    strays = [
+        file
+        for file in included
+        if file.partition("/")[0] in inventory.OUTPUT_FOLDERS
+        and file not in record["outputs"]
+        and not (description.allows(file) or any(each.covers(file) for each in sources))
+    ]
+    if strays:
+        raise RDError(
+            f"The last run did not write {', '.join(strays)}. Move or delete each, or hand it over "
+            "with exhibits.text, exhibits.table or exhibits.figure."
+        )
 
 
 def _check_manuscript(package: Package, name: str) -> None:
@@ -118,32 +192,3 @@ def _check_manuscript(package: Package, name: str) -> None:
     for entry in (entry for notebook in package.notebooks() for entry in notebook.printed):
         if fault := manuscript.fault(entry.printed):
             raise RDError(f"{', '.join(entry.key)}: {fault}")
-
-
-def _sort_files(
-    root: Path, sources: list[Source], made: set[str], out: Path
-) -> tuple[list[str], list[str], list[str]]:
-    """The files that go in, those withheld, and those left out because they might be data."""
-    included, withheld, unlisted = [], [], []
-    folders = _OWN_FOLDERS + _LIBRARY_FOLDERS * (root / "rdlib" / "__init__.py").exists()
-    for file in inventory.package_files(root):
-        path, covering = PurePosixPath(file), [each for each in sources if each.covers(file)]
-        if root / file == out or file.startswith("wheels/rd_replication-") or file == "SHA256SUMS":
-            continue
-        known = file in _OWN_FILES or file.startswith(folders) or path.name.startswith(_OWN_NAMES)
-        if not all(each.redistribute for each in covering):  # of two lines that disagree, "no" wins
-            withheld.append(file)
-        elif file in made and not covering:
-            unlisted.append(file)
-        elif covering or (
-            not (root / file).is_symlink() and (known or path.suffix.lower() in _CODE)
-        ):
-            included.append(file)
-        elif file.startswith("data/"):
-            raise RDError(f"{file} is not in {MANIFEST}. Add it, saying whether it may be shared.")
-        else:
-            unlisted.append(file)
-    for source in sources:
-        if source.redistribute and not any(map(source.covers, [*included, *withheld])):
-            raise RDError(f"{MANIFEST} lists {source.file}, but the package has no such file.")
-    return included, withheld, unlisted

@@ -10,8 +10,10 @@ from typing import Any
 
 import jinja2
 
+from rdlib._data.locations import shipped_folder
+from rdlib._tables import macros
 from rdlib._workflow.replication.collecting import VERDICTS
-from rdlib._workflow.replication.description import Description, Source
+from rdlib._workflow.replication.description import Description, Source, read_manifest
 from rdlib._workflow.replication.package import Package
 
 
@@ -54,7 +56,10 @@ def render_readme(
             ),
         )
     ]
-    listed = {file for _, _, group in exhibits for file in group} | {VERDICTS.as_posix()}
+    listed = {file for _, _, group in exhibits for file in group} | {
+        VERDICTS.as_posix(),
+        macros.FILE,
+    }
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         trim_blocks=True,
@@ -72,6 +77,8 @@ def render_readme(
             if any(s.covers(f) for s in sources) and (package.root / f).is_file()
         ],
         record=record,
+        wheel_data=[each for each in read_manifest(shipped_folder()) if each.redistribute],
+        derived=[file for file in record["derived"] if file in files],
         notebooks=notebooks,
         seeds=[
             (n.path.name, p) for n in notebooks for p in n.parameters.values() if "seed" in p.name

@@ -5,7 +5,7 @@ import hashlib
 import io
 import shutil
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import IO
@@ -15,12 +15,19 @@ from rdlib._data.locations import shipped_folder
 from rdlib._workflow.replication.inventory import package_files
 
 Content = bytes | Path
+_DATE = (1980, 1, 1, 0, 0, 0)
 
 
-def write_zip(target: IO[bytes], members: Mapping[str, Content]) -> None:
+def write_zip(
+    target: IO[bytes], members: Mapping[str, Content], folders: Sequence[str] = ()
+) -> None:
     with zipfile.ZipFile(target, "w") as archive:
+        for name in folders:
+            entry = zipfile.ZipInfo(name, date_time=_DATE)
+            entry.create_system, entry.external_attr = 3, 0o40755 << 16 | 0x10
+            archive.writestr(entry, b"")
         for name, content in members.items():
-            entry = zipfile.ZipInfo(name, date_time=(1980, 1, 1, 0, 0, 0))
+            entry = zipfile.ZipInfo(name, date_time=_DATE)
             entry.compress_type, entry.create_system = zipfile.ZIP_DEFLATED, 3
             entry.external_attr = 0o100644 << 16
             if isinstance(content, bytes):

@@ -23,6 +23,10 @@ class Description:
     references: list[str] = field(default_factory=list)
     independent: bool = False
     manuscript: str = ""
+    allow: list[str] = field(default_factory=list)  # files that the search for leaks passes over
+
+    def allows(self, file: str) -> bool:
+        return any(Source(_tidy(str(pattern)), True).covers(file) for pattern in self.allow)
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,10 @@ class Source:
             inside = (path.relative_to(root / name) for path in (root / name).rglob("[!.]*"))
             found |= {Path(name, part).as_posix() for part in [Path(), *inside]}
         return {file for file in found if (root / file).is_file()}
+
+
+def _tidy(pattern: str) -> str:
+    return pattern.replace("\\", "/").removeprefix("./").rstrip("/")
 
 
 def read_description(root: Path) -> Description:
@@ -81,9 +89,7 @@ def read_manifest(root: Path) -> list[Source]:
         answer, file = row.pop("redistribute").lower(), row.pop("file")
         if answer not in ("yes", "no"):
             raise RDError(f"{place}: redistribute must be yes or no.")
-        sources.append(
-            Source(file.replace("\\", "/").removeprefix("./").rstrip("/"), answer == "yes", **row)
-        )
+        sources.append(Source(_tidy(file), answer == "yes", **row))
     return sources
 
 

@@ -1,6 +1,7 @@
 """The text in a file of the deposit, passage by passage."""
 
 import bz2
+import codecs
 import csv
 import gzip
 import html
@@ -43,11 +44,12 @@ def passages_of(path: Path) -> Iterator[Passage]:
             content, suffix = _UNPACKERS[suffix](content), Path(path.stem).suffix.lower()
         except (OSError, EOFError, ValueError, lzma.LZMAError):
             raise RDError(f"Cannot unpack {path.name}.") from None
+    if b"\0" in content and not content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        yield from (passage_of_table(table) for table in read_tables(path))
+        return
     with warnings.catch_warnings(action="ignore"):
         text = decode(content, None)[0]
-    if "\0" in text:
-        yield from (passage_of_table(table) for table in read_tables(path))
-    elif suffix == ".ipynb":
+    if suffix == ".ipynb":
         yield from _notebook(text)
     elif suffix in (".html", ".htm", ".xml", ".svg"):
         yield from _paragraphs(_without_markup(text), numbered=False)

@@ -24,6 +24,7 @@ _MOST_TWINS = 3  # values that more rows share describe a group, and no individu
 _SMALLEST_GROUP = 5
 _ALLOWANCE = 0.6  # taken from a line's evidence, since columns are not independent
 _LEAST = 0.4  # the evidence that a line needs in order to count
+_ENOUGH = 4.5  # for a run of lines; the more lines there are, the more it needs
 
 
 @dataclass
@@ -254,6 +255,6 @@ def _best_run(matches: Sequence[Match]) -> list[Match]:
             start, total, seen = end + 1, 0, set()
         elif total > most:
             best, most = slice(start, end + 1), total
-    if most < 5.5 + 0.8 * math.log10(len(matches) + 1):
+    if most < _ENOUGH + math.log10(len(matches) + 1):
         return []
     return [match for match in matches[best] if match.evidence > _LEAST]
