@@ -7,7 +7,7 @@ import click
 import rdlib
 from rdlib._cli.analyze import analyze
 from rdlib._cli.collapse import collapse
-from rdlib._cli.deposit import archive, new
+from rdlib._cli.deposit import archive, lock, new
 from rdlib._cli.replicate import external, ledger, replicate
 from rdlib._cli.teaching import assignments, grade
 from rdlib._data.errors import RDError
@@ -34,7 +34,18 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[replicate, external, ledger, analyze, collapse, new, archive, assignments, grade],
+    commands=[
+        replicate,
+        external,
+        ledger,
+        analyze,
+        collapse,
+        new,
+        lock,
+        archive,
+        assignments,
+        grade,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(rdlib.__version__, prog_name="rdlib")

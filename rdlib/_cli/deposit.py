@@ -1,4 +1,4 @@
-"""`rdlib new` and `rdlib archive`."""
+"""`rdlib new`, `rdlib lock` and `rdlib archive`."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import click
 
 from rdlib._cli.options import FOLDER
 from rdlib._workflow.deposit.archive import make_archive
+from rdlib._workflow.deposit.lock import add_to_lock
 from rdlib._workflow.deposit.new import start_package
 from rdlib._workflow.replication.package import Package
 
@@ -19,6 +20,17 @@ def new(folder: Path) -> None:
 
 
 @click.command()
+@click.argument("packages", nargs=-1, required=True, metavar="PACKAGE...")
+def lock(packages: tuple[str, ...]) -> None:
+    """Pin a package in requirements.lock, with all that it needs. Other pins stay as they are."""
+    if lines := add_to_lock(Package.own(Path.cwd()).root, packages):
+        click.echo("\n  ".join(["Pinned in requirements.lock:", *lines]))
+        click.echo("The next `make` installs them.")
+    else:
+        click.echo("requirements.lock has all of that already.")
+
+
+@click.command()
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -27,7 +39,7 @@ def new(folder: Path) -> None:
 )
 def archive(out: Path | None) -> None:
     """Make the deposit for a journal, from the last complete and successful run."""
-    deposit = make_archive(Package.around(Path.cwd()), out)
+    deposit = make_archive(Package.own(Path.cwd()), out)
     contents = deposit.contents
     for heading, lines in (
         ("Included", deposit.files),

@@ -88,9 +88,7 @@ def ledger(names: tuple[str, ...], write: bool) -> None:
     Lines that a ledger already has are left as they are. A draft matches by construction, so check
     each against the paper, and delete those that the paper does not print.
     """
-    package = Package.around(Path.cwd())
-    if package.shipped:
-        raise RDError("This folder is in no replication package. Start one with `rdlib new`.")
+    package = Package.own(Path.cwd())
     new = [(notebook, lines) for notebook, lines in drafts.draft(package, names) if lines]
     for notebook, lines in new:
         file = notebook.ledger.relative_to(package.root).as_posix()

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 VARIABLE = "RDLIB_RUN"
-_PROGRESS = "progress.txt"
+_PROGRESS, _MODULES = "progress.txt", "modules.txt"
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,16 @@ class Handover:
     def progress(self) -> str:
         path = Path(self.folder, _PROGRESS)
         return path.read_text(encoding="utf-8") if path.exists() else ""
+
+    def report_module(self, name: str) -> None:
+        """An optional package that rdlib has loaded, which the package's lock must then have."""
+        if Path(self.folder).is_dir() and name not in self.modules():
+            with Path(self.folder, _MODULES).open("a", encoding="utf-8") as file:
+                file.write(f"{name}\n")
+
+    def modules(self) -> list[str]:
+        path = Path(self.folder, _MODULES)
+        return path.read_text(encoding="utf-8").split() if path.exists() else []
 
     @classmethod
     def current(cls) -> "Handover | None":

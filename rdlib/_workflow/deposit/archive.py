@@ -11,6 +11,7 @@ from typing import Any
 from rdlib._data.errors import RDError
 from rdlib._data.files import replacing
 from rdlib._workflow.deposit.contents import Contents, empty_folders, sort_files, without_outputs
+from rdlib._workflow.deposit.imports import check_imports
 from rdlib._workflow.deposit.leaks.search import search
 from rdlib._workflow.deposit.leaks.secrets import Secrets
 from rdlib._workflow.deposit.readme import render_readme
@@ -40,8 +41,6 @@ class Deposit:
 
 def make_archive(package: Package, out: Path | None) -> Deposit:
     root = package.root
-    if package.shipped:
-        raise RDError("This folder is in no replication package. Start one with `rdlib new`.")
     out = (out or root / "dist" / "replication.zip").resolve()
     _check_destination(out)
     description, sources = read_description(root), read_manifest(root)
@@ -60,6 +59,7 @@ def make_archive(package: Package, out: Path | None) -> Deposit:
     if description.manuscript:
         _check_manuscript(package, description.manuscript)
     to_supply = yet_to_supply(root, description, sources)
+    to_supply += check_imports(package, contents.included, record["modules"])
 
     members: dict[str, Content] = dict(paths)
     members |= {f: without_outputs(root / f) for f in contents.included if f.endswith(".ipynb")}

@@ -46,6 +46,7 @@ class Run:
             "inputs": {f: digest for f, digest in before.digests.items() if f not in made.files},
             "derived": inventory.digests(self._root, sorted(made.files)),
             "independent": independent,
+            "modules": {m: job.notebook.path.name for job in jobs for m in job.handover.modules()},
         }
 
     def _inputs(self, made: derived.Derived) -> list[str]:

@@ -42,6 +42,13 @@ class Package:
                 return cls(root, shipped=False)
         return cls(shipped_folder(), shipped=True)
 
+    @classmethod
+    def own(cls, folder: Path) -> "Package":
+        """The package that `folder` is in, for work that must not touch the shipped one."""
+        if (package := cls.around(folder)).shipped:
+            raise RDError("This folder is in no replication package. Start one with `rdlib new`.")
+        return package
+
     def paths(self) -> dict[str, Path]:
         """The numbered notebooks, by name, in the order of their numbers."""
         found: dict[str, Path] = {}
