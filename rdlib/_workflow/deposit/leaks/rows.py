@@ -140,7 +140,8 @@ class RowSearch:
         match = Match(rows[twins] if used else rows[:0], names)
         explained = {pairs[i][0] for i in fitting} | ({0} if rows[best] == label else set())
         rest = [each for place, each in enumerate(values) if place not in explained]
-        matched, in_place = [hits[i] for i in used], bool(is_placed[best])
+        matched = [hits[i] for i in used]
+        in_place = bool(is_placed[best] and (rows[best] > 0 or label == 0))
         if not self._judge(match, matched, rest, in_place):
             return match
         if not (in_place and rows[best] > 0) and self._is_summary(matched, int(rows[best])):
