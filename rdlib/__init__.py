@@ -21,6 +21,7 @@ from rdlib._estimators.lee_card import LeeCardEstimate, lee_card
 from rdlib._estimators.local_poly import local_poly
 from rdlib._estimators.robust import RobustEstimate, robust
 from rdlib._estimators.series.estimator import SeriesEstimate, series
+from rdlib._report.report import report
 from rdlib._tables.estimates import table
 from rdlib._tuning.bandwidth.select import select_bandwidth
 from rdlib._tuning.curvature.binary_index import BinaryIndex, binary_index
@@ -57,6 +58,7 @@ __all__ = [
     "placebo_cutoffs",
     "plot",
     "read_data",
+    "report",
     "robust",
     "select_bandwidth",
     "sensitivity",

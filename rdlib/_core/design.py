@@ -392,6 +392,11 @@ def refuse(design: Design, what: str, *options: str) -> None:
             raise RDError(f"{what} cannot honour {option}=. Use a Design without it.")
 
 
+def all_rows(design: Design) -> pd.DataFrame | None:
+    """The data as they were given, dropped rows included; None for a cell table."""
+    return None if design._kept is None else design._source
+
+
 def _rows_of(design: Design, what: str) -> tuple[pd.DataFrame, slice | Integers]:
     if design._source is None or design._kept is None:
         raise RDError(f"{what} needs the rows, but this design was made from a cell table.")

@@ -1,17 +1,16 @@
-"""`rdlib analyze`: run the notebook own_data on a user's file, and put the report in place."""
+"""`rdlib analyze`: write the user's notebook, run it, and put the report in place."""
 
 import itertools
+import os
 import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from rdlib._data.errors import RDError
-from rdlib._data.handover import Handover
-from rdlib._data.locations import shipped_folder
+from rdlib._workflow.own_notebook import as_text, run_here, with_settings
 from rdlib._workflow.replication.collecting import VERDICTS, exhibit_files
-from rdlib._workflow.replication.execution import Job, run_jobs
-from rdlib._workflow.replication.package import Package, read_notebook
+from rdlib._workflow.replication.package import Package
 
 _LISTING = "build/files.txt"  # what the analysis in a folder wrote
 
@@ -29,29 +28,38 @@ def analyze(parameters: dict[str, Any], out: Path, timeout: int) -> Path | None:
     around = Package.around(out)
     if (out / VERDICTS).exists() or (around.root == out and not around.shipped):
         raise RDError(f"{out} holds a replication package's exhibits. Choose another --out.")
-    notebook = read_notebook("own_data", shipped_folder() / "notebooks" / "own_data.ipynb")
+    data_file = Path(parameters["data_file"])
+    notebook = with_settings(parameters | {"data_file": _from(out / "build", data_file)})
     out.parent.mkdir(parents=True, exist_ok=True)
     # Beside the destination, so that files are moved and never half copied.
     with tempfile.TemporaryDirectory(
         prefix=".staging-", dir=out if out.is_dir() else out.parent
     ) as staging:
-        job = Job(
-            notebook, parameters, Handover(str(Path(staging, "run")), None, False), report=True
-        )
-        if problem := run_jobs([job], 1, timeout)[0]:
-            raise RDError(f"The analysis failed, and nothing was written: {problem}")
-        moves = {file: file for file in exhibit_files(job.folder)}
-        moves |= {
-            "build/own_data.ipynb": "executed.ipynb",
-            "build/index.html": "page.html",
-            _LISTING: "files.txt",
-        }
-        (job.folder / "files.txt").write_text("\n".join(moves) + "\n", encoding="utf-8")
-        earlier = _set_aside(out, list(moves), Path(parameters["data_file"]))
+        folder = Path(staging)
+        report = run_here(notebook, data_file, folder, timeout)
+        for name, text in (("own_data.ipynb", as_text(notebook)), ("index.html", _page(report))):
+            (folder / name).write_text(text, encoding="utf-8", newline="\n")
+        moves = {file: file for file in exhibit_files(folder)}
+        moves |= {f"build/{name}": name for name in ("own_data.ipynb", "index.html", "files.txt")}
+        (folder / "files.txt").write_text("\n".join(moves) + "\n", encoding="utf-8")
+        earlier = _set_aside(out, list(moves), data_file)
         for target, source in moves.items():
             (out / target).parent.mkdir(parents=True, exist_ok=True)
-            (job.folder / source).replace(out / target)
+            (folder / source).replace(out / target)
     return earlier
+
+
+def _from(folder: Path, file: Path) -> str:
+    """A relative path, so that the notebook still runs on another machine."""
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on another drive
+        return file.as_posix()
+
+
+def _page(report: str) -> str:
+    template = Path(__file__).with_name("analysis.html").read_text(encoding="utf-8")
+    return template.replace("<!-- report -->", report)
 
 
 def _set_aside(out: Path, coming: list[str], data_file: Path) -> Path | None:

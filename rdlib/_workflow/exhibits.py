@@ -12,6 +12,8 @@ import pandas as pd
 
 from rdlib._data.errors import RDError
 from rdlib._data.handover import Handover
+from rdlib._report.page import Listing
+from rdlib._report.report import Report, exhibits_of
 from rdlib._tables import macros
 from rdlib._tables.csv_text import as_csv
 from rdlib._tables.estimates import EstimateTable, as_table, numbers_of, shown_numbers
@@ -101,6 +103,16 @@ class Exhibits:
         for suffix, text in (("csv", as_csv(flat)), ("tex", shown.latex())):
             self._write(name, suffix, text)
         return shown
+
+    def report(self, report: Report) -> Report:
+        """Save every figure and table of an `rd.report`, and return it for display."""
+        for each in exhibits_of(report):
+            if isinstance(each, Listing):
+                self.table(each.name, each.frame, each.caption, digits=each.digits)
+            elif path := self._path("figures", each.name, "png"):
+                path.write_bytes(each.png)
+                each.figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+        return report
 
     def text(self, filename: str, text: str) -> None:
         """Save a table that was made by other means as tables/FILENAME, exactly as it is given.

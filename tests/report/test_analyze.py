@@ -1,3 +1,4 @@
+import contextlib
 import html
 import re
 import shlex
@@ -7,7 +8,7 @@ import nbformat
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from packages import rdlib, run_notebook, snapshot
+from packages import command, rdlib, run_notebook, snapshot
 from pytest import approx
 
 import rdlib as rd
@@ -15,19 +16,19 @@ from rdlib._cli import main
 
 
 def analyze(folder, *arguments):
-    result = rdlib(folder, "analyze", *arguments)
-    assert result.returncode == 0, result.stderr
+    with contextlib.chdir(folder):
+        result = command("analyze", *arguments)
+    assert (result.exit_code, result.stderr) == (0, "")
     page = (folder / result.stdout.rpartition("Report: ")[2].strip()).resolve()
     text = page.read_text(encoding="utf-8")
     assert not re.search(r"<script|<link|src=\"(?!data:)", text)
-    assert "jp-OutputArea-stderr" not in text.partition("<main>")[2]
     out = page.parent.parent
     return out, html.unescape(text), pd.read_csv(out / "tables/estimates.csv", index_col="method")
 
 
 def test_the_readmes_command(root, tmp_path):
-    command = re.search(r"rdlib analyze (.+)", (root / "README.md").read_text(encoding="utf-8"))[1]
-    file, *flags = shlex.split(command)
+    line = re.search(r"rdlib analyze (.+)", (root / "README.md").read_text(encoding="utf-8"))[1]
+    file, *flags = shlex.split(line)
     out, page, estimates = analyze(tmp_path, root / file, *flags)
     expected = rd.robust(rd.Design(rd.datasets.load("lee"), "voteshare", "margin", 0))
     assert estimates.loc["Robust bias-corrected", "conf_low"] == approx(expected.conf_low, rel=1e-5)
@@ -219,8 +220,9 @@ def test_one_density_test_whatever_the_clusters_and_a_test_of_missing_outcomes(r
     for cluster in (None, "g"):
         settings = {"data_file": str(tmp_path / "rows.csv"), "outcome": "y", "running": "x"}
         scope = run_notebook(root / "notebooks/own_data.ipynb", settings | {"cluster": cluster})[1]
-        assert scope["density"].p_value == expected.p_value
-        missing = scope["checks"].iloc[0]
+        assert scope["report"].density.p_value == expected.p_value
+        rd.Exhibits("own_data", tmp_path).report(scope["report"])
+        missing = pd.read_csv(tmp_path / "tables/missing_outcomes.csv").iloc[0]
         assert (missing["column"], missing["p_value"] < 0.01) == ("y is missing", True)
 
 
@@ -230,3 +232,19 @@ def test_months_that_span_the_step_stop_the_report(root, tmp_path):
     settings = {"data_file": str(tmp_path / "rows.csv"), "outcome": "y", "running": "x"}
     with pytest.raises(rd.RDError, match=r"No effect is identified.* month"):
         run_notebook(root / "notebooks/own_data.ipynb", settings | {"covariates": ["month"]})
+
+
+def test_its_notebook_runs_in_a_package_on_the_users_data(tmp_path, monkeypatch, no_kernels):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("data/published", "notebooks"):
+        (tmp_path / folder).mkdir(parents=True)
+    (data := by_rows.simulate(6, 800)).to_csv("data/it's mine.csv", index=False)
+    flags = "--outcome y --running x --cutoff 0 --bandwidth inf --out mine"
+    analyze(tmp_path, "data/it's mine.csv", *flags.split())
+    notebook = nbformat.read(tmp_path / "mine/build/own_data.ipynb", 4)
+    assert str(tmp_path) not in nbformat.writes(notebook)
+    nbformat.write(notebook, tmp_path / "notebooks/01_mine.ipynb")
+    assert command("replicate", "-p", "level", "0.9", "--out", "run").exit_code == 0
+    table = pd.read_csv("run/tables/estimates.csv", index_col="method")
+    expected = rd.local_poly(rd.Design(data, "y", "x", 0), float("inf"), level=0.9)
+    assert table.loc["Conventional", "conf_low"] == approx(expected.conf_low, rel=1e-5)

@@ -29,7 +29,6 @@ class Job:
     notebook: Notebook
     parameters: dict[str, Any]
     handover: Handover
-    report: bool = False  # whether its page leaves out the code
 
     @property
     def folder(self) -> Path:
@@ -83,7 +82,6 @@ def _start(job: Job, timeout: int, log: Any) -> "subprocess.Popen[str]":
         "title": job.notebook.title,
         "parameters": job.parameters,
         "timeout": timeout,
-        "report": job.report,
     }
     (job.folder / "job.json").write_text(json.dumps(description), encoding="utf-8")
     environment = job.handover.as_environment()

@@ -14,14 +14,13 @@ from rdlib._workflow.replication.package import Notebook
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def notebook_page(notebook: Any, title: str, report: bool) -> str:
+def notebook_page(notebook: Any, title: str) -> str:
     """A page that needs no network, unless the prose has mathematics for MathJax to set."""
     from nbconvert import HTMLExporter  # slow to import, and only workers need it
 
     exporter = HTMLExporter(
         template_file="notebook.html.j2", extra_template_paths=[str(_TEMPLATES)]
     )
-    exporter.exclude_input = exporter.exclude_input_prompt = exporter.exclude_output_prompt = report
     maths = any("$" in cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     return exporter.from_notebook_node(notebook, {"metadata": {"name": title}, "maths": maths})[0]
 

@@ -147,6 +147,6 @@ def main() -> None:
     )
     if not problem:
         Path("page.html").write_text(
-            notebook_page(notebook, job["title"], job["report"]), encoding="utf-8", newline="\n"
+            notebook_page(notebook, job["title"]), encoding="utf-8", newline="\n"
         )
     Path("problem.txt").write_text(problem, encoding="utf-8")

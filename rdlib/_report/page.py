@@ -1,0 +1,99 @@
+"""A report's content, in the order in which it is read."""
+
+import base64
+import html
+import io
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
+
+from rdlib._data.errors import RDError
+from rdlib._tables.table import Digits, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tag: str = "p"
+    strong: bool = False
+
+    def html(self) -> str:
+        style = ' style="font-weight: bold"' if self.strong else ""
+        return f"<{self.tag}{style}>{html.escape(self.text)}</{self.tag}>"
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table, which is saved under its name, and may be shown too."""
+
+    name: str
+    frame: pd.DataFrame
+    caption: str = ""
+    digits: Digits = 3
+    shown: bool = True
+
+    def html(self) -> str:
+        return Table.of({"": self.frame}, self.caption, self.digits, False).html() * self.shown
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure, which is drawn only if someone asks for it."""
+
+    name: str
+    draw: Callable[["Figure"], object]
+
+    @cached_property
+    def figure(self) -> "Figure":
+        from matplotlib.figure import Figure
+
+        figure = Figure(layout="constrained")
+        self.draw(figure)
+        return figure
+
+    @cached_property
+    def png(self) -> bytes:
+        self.figure.savefig(content := io.BytesIO(), format="png")
+        return content.getvalue()
+
+    def html(self) -> str:
+        source = f"data:image/png;base64,{base64.b64encode(self.png).decode()}"
+        style = f"width: {100 * self.figure.get_figwidth():.0f}px; max-width: 100%"
+        return f'<p><img alt="{self.name.replace("_", " ")}" style="{style}" src="{source}"></p>'
+
+
+@dataclass
+class Page:
+    blocks: list[Text | Listing | Picture] = field(default_factory=list)
+
+    def heading(self, text: str, level: int = 2) -> None:
+        self.blocks.append(Text(text, f"h{level}"))
+
+    def say(self, *paragraphs: str, strong: bool = False) -> None:
+        self.blocks += [Text(text, strong=strong) for text in paragraphs if text]
+
+    def add(self, block: Listing | Picture) -> None:
+        self.blocks.append(block)
+
+    def html(self) -> str:
+        body = "\n".join(block.html() for block in self.blocks)
+        return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+
+def attempt(
+    failures: list[str], what: str, function: Callable[..., Result], *arguments: Any, **options: Any
+) -> Result | None:
+    """The result, or None after noting why there is none."""
+    try:
+        return function(*arguments, **options)
+    except RDError as reason:
+        failures.append(f"{what} could not be computed. {reason}")
+        return None
