@@ -39,6 +39,6 @@ def close_figures():
 
 @pytest.fixture
 def no_kernels(monkeypatch):
-    from packages import run_without_kernels
+    from packages import RUN_JOBS, run_without_kernels
 
-    monkeypatch.setattr("rdlib._workflow.replication.order.run_jobs", run_without_kernels)
+    monkeypatch.setattr(RUN_JOBS, run_without_kernels)

@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 from rdlib._cli import main
 
+RUN_JOBS = "rdlib._workflow.replication.order.run_jobs"
 HEADER = "paper,exhibit,entry,printed,pinned,noise,needs,note\n"
 
 

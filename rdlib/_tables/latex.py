@@ -32,7 +32,7 @@ _FIT = r"""}%
 \rdtry{}\rdtry\small\rdtry\footnotesize\rdtry\scriptsize\rdtry\tiny
 \ifvmode\noindent\fi"""
 _BOX = r"\usebox\rdbox"
-_NOTES = r"""\begin{{minipage}}{{\ifdim\wd\rdbox>0.7\linewidth\wd\rdbox\else0.7\linewidth\fi}}
+_NOTES = r"""\begin{{minipage}}{{\ifdim\wd\rdbox>0.5\linewidth\wd\rdbox\else0.5\linewidth\fi}}
 \centering\usebox\rdbox\par\smallskip\raggedright\footnotesize
 \emph{{Notes:}} {}
 \end{{minipage}}%"""

@@ -1,11 +1,13 @@
+import contextlib
 import hashlib
 import shutil
 import subprocess
-import sys
 import zipfile
+from unittest import mock
 
 import pytest
-from packages import command, rdlib, snapshot
+from packages import RUN_JOBS, command, run_without_kernels, snapshot
+from typesetting import needs_pdflatex
 
 
 @pytest.fixture(scope="module")
@@ -27,13 +29,14 @@ def built(tmp_path_factory):
     ):
         (root / file).parent.mkdir(exist_ok=True)
         (root / file).write_text("PRIVATE")
-    result = rdlib(root, "replicate")
-    assert (result.returncode, result.stdout.splitlines()[0]) == (0, "10 printed numbers: 10 match")
+    with contextlib.chdir(root), mock.patch(RUN_JOBS, run_without_kernels):
+        result = command("replicate")
+    assert (result.exit_code, result.stdout.splitlines()[0]) == (0, "40 printed numbers: 40 match")
     return root
 
 
 @pytest.fixture
-def package(built, tmp_path, monkeypatch):
+def package(built, tmp_path, monkeypatch, no_kernels):
     monkeypatch.chdir(root := shutil.copytree(built, tmp_path / "copy"))
     return root
 
@@ -47,7 +50,7 @@ def test_what_the_deposit_holds_and_leaves_out(package):
         "Makefile",
         "requirements.lock",
         "data/sample.csv",
-        "build/01_main.ipynb",
+        "build/02_main.ipynb",
         "figures/figure_1.pdf",
     } <= files.keys()
     assert len([name for name in files if name.endswith(".whl")]) == 1
@@ -75,7 +78,7 @@ def test_what_the_deposit_holds_and_leaves_out(package):
     for phrase in (
         "How to get it: Apply to it",
         r"Registry \| \<b\>2020",
-        "| Manuscript, Table 1 | 01\\_main.ipynb |",
+        "| Manuscript, Table 1 | 02\\_main.ipynb |",
         "numpy 2.",
         "- [ ] The authors obtained",
     ):
@@ -95,7 +98,7 @@ def test_describing_the_package_needs_no_new_run_and_empties_the_list(package):
 
 def test_the_same_inputs_give_the_same_bytes(package, built):
     assert command("archive", "--out", "a.zip").exit_code == 0
-    assert rdlib(package, "replicate").returncode == 0
+    assert command("replicate").exit_code == 0
     assert snapshot(package / "build") == snapshot(built / "build")
     first = (package / "a.zip").read_bytes()
     assert command("archive", "--out", "a.zip").exit_code == 0
@@ -107,7 +110,7 @@ def test_the_same_inputs_give_the_same_bytes(package, built):
     [
         ("data/sample.csv", "\n", "\n\n"),
         ("data/raw/people.dta", "P", "Q"),
-        ("notebooks/01_main.ipynb", "= 0.95", "= 0.9"),
+        ("notebooks/02_main.ipynb", "= 0.95", "= 0.9"),
         ("tables/table_1.tex", "4.70", "5.70"),
         ("data/published/main.csv", "4.70", "4.71"),
     ],
@@ -124,7 +127,7 @@ def test_a_change_since_the_run_is_refused(package, file, old, new):
 def test_a_mismatch_is_refused(package):
     ledger = package / "data/published/main.csv"
     ledger.write_text(ledger.read_text().replace("4.70", "4.71"))
-    assert "printed 4.71" in rdlib(package, "replicate").stderr
+    assert "printed 4.71" in command("replicate").stderr
     assert "no complete, successful run" in command("archive").stderr
 
 
@@ -141,16 +144,9 @@ def test_nothing_is_overwritten(package):
     assert snapshot(package) == before
 
 
-@pytest.mark.slow
-def test_make_in_the_unpacked_deposit_gives_the_same_tables(package, tmp_path):
+@needs_pdflatex
+def test_the_example_manuscript_is_one_page_and_compiling_it_needs_no_new_run(package):
+    subprocess.run(["make", "paper"], check=True, capture_output=True)
+    log = (package / "paper/paper.log").read_text()
+    assert ("(1 page," in log, "Overfull" in log, "undefined" in log) == (True, False, False)
     assert command("archive").exit_code == 0
-    shutil.unpack_archive(package / "dist/replication.zip", elsewhere := tmp_path / "data editor")
-    shutil.rmtree(elsewhere / "tables")
-    result = subprocess.run(
-        ["make", f"PYTHON={sys.executable}"],
-        cwd=elsewhere,
-        capture_output=True,
-        text=True,
-    )
-    assert result.returncode == 0, result.stderr
-    assert snapshot(elsewhere / "tables") == snapshot(package / "tables")

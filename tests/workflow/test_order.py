@@ -1,6 +1,6 @@
 """Notebooks that depend on each other, and on a file that may be absent.
 
-These run the notebooks' code in this process. test_paper.py runs the same things in kernels.
+These run the notebooks' code in this process. test_paper.py does the like with kernels.
 """
 
 import shutil

@@ -8,7 +8,10 @@ from rdlib._data.errors import RDError
 from rdlib._workflow.deposit.zips import own_wheel
 
 _TEMPLATE = Path(__file__).with_name("template")
-_IGNORED = "/.venv/\n/build/\n/dist/\n__pycache__/\n.ipynb_checkpoints/\n"
+_IGNORED = (
+    *("/.venv/", "/build/", "/dist/", "/data/derived/", "__pycache__/", ".ipynb_checkpoints/"),
+    *("/paper/*.aux", "/paper/*.log"),
+)
 
 
 def start_package(folder: Path) -> None:
@@ -20,8 +23,9 @@ def start_package(folder: Path) -> None:
         shutil.copytree(_TEMPLATE, draft, copy_function=shutil.copyfile)
         name, wheel = own_wheel()
         (draft / "wheels").mkdir()
+        (draft / "data" / "derived").mkdir()
         (draft / "wheels" / name).write_bytes(wheel)
         if not (folder / ".gitignore").exists():
-            (draft / ".gitignore").write_text(_IGNORED, encoding="utf-8")
+            (draft / ".gitignore").write_text("\n".join(_IGNORED) + "\n", encoding="utf-8")
         for path in sorted(draft.iterdir()):
             path.replace(folder / path.name)

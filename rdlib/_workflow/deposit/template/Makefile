@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: all archive lab clean
+.PHONY: all paper archive lab clean
 
 all: $(READY) ## Run every notebook, and check the manuscript's numbers
 	$(BIN)/python -m rdlib replicate
+
+paper: ## Compile paper/paper.pdf from the last run (needs pdflatex)
+	cd paper && for pass in 1 2; do pdflatex -interaction=nonstopmode -halt-on-error paper || exit; done
 
 archive: $(READY) ## Write the deposit, dist/replication.zip
 	$(BIN)/python -m rdlib archive
