@@ -9,7 +9,7 @@ from rdlib._cli.analyze import analyze
 from rdlib._cli.collapse import collapse
 from rdlib._cli.deposit import archive, lock, new
 from rdlib._cli.replicate import external, ledger, replicate
-from rdlib._cli.teaching import assignments, grade
+from rdlib._cli.teaching import assignments, grade, merge
 from rdlib._data.errors import RDError
 
 
@@ -45,6 +45,7 @@ class _Commands(click.Group):
         archive,
         assignments,
         grade,
+        merge,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -1,12 +1,14 @@
-"""`rdlib assignments` and `rdlib grade`."""
+"""`rdlib assignments`, `rdlib grade` and `rdlib marks`."""
 
+import itertools
 from pathlib import Path
 
 import click
 
 from rdlib._cli.options import FOLDER, jobs_option, timeout_option
 from rdlib._data.errors import RDError
-from rdlib._tables.csv_text import as_csv
+from rdlib._data.extras import require
+from rdlib._data.files import replacing
 from rdlib._workflow.replication.package import Package
 
 
@@ -30,8 +32,13 @@ def assignments(students: tuple[str, ...], out: Path, jobs: int, timeout: int) -
 
 
 @click.command()
-@click.argument(
-    "folder", type=click.Path(exists=True, file_okay=False, path_type=Path), metavar="DIR"
+@click.argument("folder", type=click.Path(exists=True, path_type=Path), metavar="DIR|ZIP")
+@click.option(
+    "--set",
+    "only",
+    multiple=True,
+    metavar="NAME",
+    help="Grade only this set. The start of its name will do.",
 )
 @click.option(
     "--out",
@@ -48,19 +55,59 @@ def assignments(students: tuple[str, ...], out: Path, jobs: int, timeout: int) -
     metavar="SECONDS",
     help="The longest that one cell may run.",
 )
-def grade(folder: Path, out: Path, jobs: int, timeout: int) -> None:
-    """Grade the submissions in DIR/STUDENT_ID/ into a CSV file.
+def grade(folder: Path, only: tuple[str, ...], out: Path, jobs: int, timeout: int) -> None:
+    """Grade a class's submissions into a CSV file, with pages of feedback and of written answers.
 
+    They may be in DIR/STUDENT_ID/, in one folder, or in a zip from Canvas, Moodle or Gradescope.
     This runs the students' code with your own rights. Use a container or a spare account.
     """
-    from rdlib._workflow.teaching import grading, release  # nbformat is slow to import
-
     if out.exists():
         raise RDError(f"{out} exists, and may hold marks entered by hand. Choose another --out.")
+    require("nbgrader", "teaching", "Grading")
+    from rdlib._workflow.teaching import grading, marks, pages, sets  # nbformat is slow to import
+
+    known = sets.problem_sets(Package.around(Path.cwd()))
+    for start in only:
+        if not any(name.startswith(start) for name in known):
+            raise RDError(f"There is no set {start!r}. The sets are {', '.join(known)}.")
+    chosen = [name for name in known if name.startswith(only)]
     out.parent.mkdir(parents=True, exist_ok=True)
-    masters = release.problem_sets(Package.around(Path.cwd()))
-    table, strays = grading.grade(masters, folder, jobs, timeout)
-    out.write_text(as_csv(table), encoding="utf-8", newline="\n")
-    for path in strays:
-        click.echo(f"Not graded, since it is not STUDENT_ID/ASSIGNMENT.ipynb: {path}")
-    click.echo(f"Wrote {len(table)} grades to {out}")
+    results, remarks = grading.grade(known, folder, chosen, jobs, timeout)
+    names = (f"{out.stem}-files{f'-{n}' if n > 1 else ''}" for n in itertools.count(1))
+    files = next(out.with_name(name) for name in names if not out.with_name(name).exists())
+    files.mkdir()
+    results.save(files)
+    out.write_text(marks.grades_csv(results), encoding="utf-8", newline="\n")
+    (files / marks.MARKS).write_text(marks.marks_csv(results), encoding="utf-8", newline="\n")
+    pages.write_questions(results, files)
+    pages.write_feedback(results, files)
+    for each in results.results:
+        if each.notes and each.file:
+            click.echo(f"{each.student}, {each.assignment or 'no set'}: {' '.join(each.notes)}")
+    for remark in remarks:
+        click.echo(remark)
+    click.echo(f"Wrote {len(results.results)} grades to {out}")
+    click.echo(f"Feedback for students: {files / pages.FEEDBACK}")
+    if results.questions:
+        click.echo(f"Written answers: {files / pages.WRITTEN}")
+        click.echo(f"Type their marks into {files / marks.MARKS}, and run `rdlib marks` on it.")
+
+
+@click.command("marks")
+@click.argument("file", type=click.Path(exists=True, path_type=Path), metavar="MARKS.csv")
+def merge(file: Path) -> None:
+    """Merge your marks for the written answers into totals and the feedback pages."""
+    from rdlib._workflow.teaching import marks, pages
+    from rdlib._workflow.teaching.results import Results
+
+    file = file / marks.MARKS if file.is_dir() else file
+    results = Results.load(file.parent)
+    marks.merge_marks(results, file)
+    with replacing(file.with_name(marks.TOTALS)) as partial:
+        partial.write_text(marks.totals_csv(results), encoding="utf-8", newline="\n")
+    pages.write_feedback(results, file.parent)
+    answers = (answer for result in results.results for answer in result.answers)
+    if unmarked := sum(answer.mark is None for answer in answers):
+        click.echo(f"Answers with no mark yet: {unmarked}. Their totals are left empty.")
+    click.echo(f"Totals: {file.with_name(marks.TOTALS)}")
+    click.echo(f"Feedback for students: {file.with_name(pages.FEEDBACK)}")

@@ -27,7 +27,7 @@ def separator_of(text: str) -> str:
 
 
 def read_csv(
-    path: Path, required: Iterable[str], optional: Iterable[str] = ()
+    path: Path, required: Iterable[str], optional: Iterable[str] = (), allow_others: bool = False
 ) -> list[tuple[str, dict[str, str]]]:
     """The filled rows of a hand-edited file, each with its place for use in messages."""
     text = read_text(path)
@@ -40,7 +40,7 @@ def read_csv(
     if lines and lines[0][1][0] == "sep=":
         del lines[0]
     header = [name.lower() for name in lines[0][1]] if lines else []
-    _check_header(path, header, list(required), list(optional))
+    _check_header(path, header, list(required), header if allow_others else list(optional))
     rows = []
     for number, values in lines[1:]:
         place = f"{path}, line {number}"

@@ -19,9 +19,15 @@ from rdlib._workflow.replication.package import Notebook
 _WORKER = """
 import sys
 sys.modules["rfc3987_syntax"] = None
-from {module} import main
+from rdlib._workflow.replication.worker import main
 main()
 """
+NOTEBOOK_ENVIRONMENT = {
+    # With a backend such as Agg inherited, figures would vanish from the notebook.
+    "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    # One thread each: the cores are shared out already, and sums keep one order.
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+}
 
 
 @dataclass(frozen=True)
@@ -84,30 +90,14 @@ def _start(job: Job, timeout: int, log: Any) -> "subprocess.Popen[str]":
         "timeout": timeout,
     }
     (job.folder / "job.json").write_text(json.dumps(description), encoding="utf-8")
-    environment = job.handover.as_environment()
-    return start_python(
-        "rdlib._workflow.replication.worker", job.folder, environment, subprocess.PIPE, log
-    )
-
-
-def start_python(
-    module: str, folder: Path, environment: dict[str, str], output: Any, log: Any
-) -> "subprocess.Popen[str]":
-    """Call a module's `main` in a new process, set up to run a notebook."""
-    settings = {
-        # With a backend such as Agg inherited, figures would vanish from the notebook.
-        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-        # A user's start-up files must not change results.
-        "IPYTHONDIR": str(folder / "ipython"),
-        # One thread each: the cores are shared out already, and sums keep one order.
-        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    }
+    # A user's start-up files must not change results.
+    settings = NOTEBOOK_ENVIRONMENT | {"IPYTHONDIR": str(job.folder / "ipython")}
     return subprocess.Popen(
-        [sys.executable, "-c", _WORKER.format(module=module)],
-        cwd=folder,
-        env=os.environ | settings | environment,
+        [sys.executable, "-c", _WORKER],
+        cwd=job.folder,
+        env=os.environ | settings | job.handover.as_environment(),
         stdin=subprocess.DEVNULL,
-        stdout=output,
+        stdout=subprocess.PIPE,
         stderr=log,
         text=True,
         errors="replace",

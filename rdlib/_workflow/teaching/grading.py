@@ -1,141 +1,143 @@
-"""Grade a folder of submissions."""
+"""`rdlib grade`: run and mark what a class handed in."""
 
-import contextlib
-import json
-import subprocess
+import shutil
+import sys
 import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
-import nbformat
-import pandas as pd
-import psutil
 from tqdm import tqdm
 
 from rdlib._data.errors import RDError
-from rdlib._data.extras import require
-from rdlib._workflow.replication.execution import start_python
-
-COLUMNS = ["student", "assignment", "points", "out_of", "by_hand", "failed", "note"]
-_CELL_LIMITS = 4  # a whole notebook may take this many times the limit for a cell
-_START_UP = 30  # seconds
+from rdlib._workflow.teaching import handins, roll, written
+from rdlib._workflow.teaching.assembling import assemble
+from rdlib._workflow.teaching.cells import Cell
+from rdlib._workflow.teaching.handins import HandIn
+from rdlib._workflow.teaching.marking import mark_tests
+from rdlib._workflow.teaching.matching import Recogniser
+from rdlib._workflow.teaching.results import GRADED, MISSING, NOT_GRADED, Result, Results
+from rdlib._workflow.teaching.running import Runner
+from rdlib._workflow.teaching.sets import ProblemSet, is_marked_by_hand, is_test, marks_of
 
 
 def grade(
-    masters: dict[str, Path], folder: Path, workers: int, timeout: int
-) -> tuple[pd.DataFrame, list[Path]]:
-    """A row for each student and each assignment that anyone handed in, and the notebooks that
-    belong to none. `folder` has a folder for each student, named by their id."""
-    require("nbgrader", "teaching", "Grading")
-    notebooks = [
-        p
-        for p in sorted(folder.rglob("*.ipynb"))
-        if not any(part.startswith(".") for part in p.relative_to(folder).parts)
-    ]
-    students = sorted(
-        path for path in folder.iterdir() if path.is_dir() and not path.name.startswith(".")
-    )
-    handed_in: dict[tuple[str, str], list[Path]] = {}
-    for path in notebooks:
-        # The name may have gained a suffix, as in "1_plots (1).ipynb".
-        names = [name for name in masters if path.stem.startswith(name)]
-        if names and path.parent != folder:
-            handed_in.setdefault(
-                (path.relative_to(folder).parts[0], max(names, key=len)), []
-            ).append(path)
-    if not handed_in:
-        raise RDError(
-            f"{folder} has no submissions. Each goes in STUDENT_ID/, named as one of: "
-            f"{', '.join(masters)}."
-        )
-    cases = [
-        (s.name, name)
-        for s in students
-        for name in masters
-        if any(key[1] == name for key in handed_in)
-    ]
-    running: list[subprocess.Popen[str]] = []
-
-    def row(case: tuple[str, str]) -> dict[str, Any]:
-        paths, (tests, by_hand) = handed_in.get(case, []), _points(masters[case[1]])
-        earned: dict[str, float] = {}
-        note = "No submission." if not paths else "Several notebooks; keep one and grade again."
-        if len(paths) == 1:
-            earned, note = _run(masters[case[1]], paths[0], case[0], timeout, running)
-            note = note if earned.keys() < tests.keys() else ""
-        points = {name: min(earned.get(name) or 0, most) for name, most in tests.items()}
-        failed = " ".join(name for name in tests if points[name] < tests[name])
-        return dict(
-            zip(
-                COLUMNS,
-                (*case, sum(points.values()), sum(tests.values()), by_hand, failed, note),
-                strict=True,
-            )
-        )
-
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            rows = list(tqdm(pool.map(row, cases), total=len(cases), leave=False, disable=None))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            for process in running:
-                _end(process)
-    graded = {path for paths in handed_in.values() for path in paths}
-    return pd.DataFrame(rows), [path for path in notebooks if path not in graded]
-
-
-def _points(master: Path) -> tuple[dict[str, float], float]:
-    """The points of each automatic test, and the total for written answers."""
-    marks = [
-        cell.metadata.get("nbgrader", {}) for cell in nbformat.read(master, as_version=4).cells
-    ]
-    graded = [each for each in marks if each.get("grade")]
-    tests = {each["grade_id"]: each["points"] for each in graded if not each.get("solution")}
-    return tests, sum(each["points"] for each in graded) - sum(tests.values())
-
-
-def _run(
-    master: Path,
-    submission: Path,
-    student: str,
-    timeout: int,
-    running: "list[subprocess.Popen[str]]",
-) -> tuple[dict[str, float], str]:
-    """The points earned, and why the run ended if it did so early."""
-    with tempfile.TemporaryDirectory(prefix="rdlib-") as name:
-        folder = Path(name)
-        job = {
-            "master": str(master),
-            "submission": str(submission.resolve()),
-            "student_id": student,
-            "timeout": timeout,
-        }
-        (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
-        with (folder / "log.txt").open("w") as log, (folder / "marks.txt").open("w") as marks:
-            running.append(
-                process := start_python("rdlib._workflow.teaching.marker", folder, {}, marks, log)
-            )
+    sets: Mapping[str, ProblemSet], source: Path, only: Sequence[str], workers: int, timeout: int
+) -> tuple[Results, list[str]]:
+    """The results, and remarks for the instructor. With `only`, other sets are passed over."""
+    with tempfile.TemporaryDirectory(prefix="rdlib-") as scratch:
+        files, absent = handins.find(source, Path(scratch), Recogniser(sets))
+        wanted = [each for each in files if not only or each.assignment in ("", *only)]
+        entries = roll.take_roll(wanted, [*absent, *_others(files, wanted)], sets)
+        if not any(entry.handins for entry in entries):
+            raise RDError(f"{source} has no submissions of {', '.join(only or sets)}.")
+        due = [sets[name] for name in sets if any(e.assignment == name for e in entries)]
+        grader = _Grader(sets, files, Runner(timeout))
+        with ThreadPoolExecutor(workers) as pool:
             try:
-                process.wait(_CELL_LIMITS * timeout + _START_UP)
-                last = (folder / "log.txt").read_text(errors="replace").strip().rpartition("\n")[2]
-                note = f"It stopped early: {last.partition(':')[0].rpartition('.')[2][:80]}."
-            except subprocess.TimeoutExpired:
-                _end(process)
-                note = "It ran out of time."
-        earned: dict[str, float] = {}
-        for line in (folder / "marks.txt").read_text(errors="replace").splitlines():
-            with contextlib.suppress(ValueError, TypeError):
-                earned |= json.loads(line)
-        return earned, note
+                checks = [pool.submit(grader.check_solution, each) for each in due]
+                results = list(_with_progress(pool.map(grader.result_of, entries), len(entries)))
+                remarks = [remark for check in checks if (remark := check.result())]
+            finally:
+                grader.runner.stopped.set()
+                pool.shutdown(cancel_futures=True)
+    listed = {each.file for entry in entries for each in entry.handins}
+    remarks += [f"Passed over: {each.file}" for each in wanted if each.file not in listed]
+    return Results(results, [q for each in due for q in written.questions_of(each)]), remarks
 
 
-def _end(process: "subprocess.Popen[str]") -> None:
-    """Kill a marker that is still running, with its kernel and whatever that started."""
-    if process.poll() is None:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            for child in psutil.Process(process.pid).children(recursive=True):
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    child.kill()
-        process.kill()
-        process.wait()
+def _others(files: Sequence[HandIn], wanted: Sequence[HandIn]) -> set[str]:
+    """Those who handed in other sets only."""
+    return {each.sender for each in files} - {"", *(each.sender for each in wanted)}
+
+
+def _with_progress(results: Iterator[Result], total: int) -> Iterator[Result]:
+    if sys.stderr.isatty():
+        yield from tqdm(results, total=total, unit="notebook", leave=False)
+        return
+    for count, result in enumerate(results, start=1):
+        print(f"graded {count}/{total}", file=sys.stderr, flush=True)
+        yield result
+
+
+class _Grader:
+    def __init__(
+        self, sets: Mapping[str, ProblemSet], files: Sequence[HandIn], runner: Runner
+    ) -> None:
+        self._sets, self._files, self.runner = sets, files, runner
+        self._preparing = threading.Lock()
+
+    def check_solution(self, problem_set: ProblemSet) -> str:
+        """If the solution loses points here, the fault is in the set or in this environment."""
+        cells = [
+            Cell(cell.cell_type == "code", cell.source, marks_of(cell).get("grade_id", ""))
+            for cell in problem_set.versions().solved.cells
+        ]
+        result = Result("", "", problem_set.name, "", GRADED)
+        self._run(result, problem_set, cells, "", {})
+        lost = "; ".join(f"{test.name}: {test.reason}" for test in result.tests if test.reason)
+        return lost and f"Warning: the solution to {problem_set.name} loses points too. {lost}"
+
+    def result_of(self, entry: roll.Entry) -> Result:
+        status = GRADED if entry.is_gradable else NOT_GRADED if entry.handins else MISSING
+        files = "; ".join(str(each.file) for each in entry.handins)
+        result = Result(entry.person, entry.student, entry.assignment, files, status)
+        if entry.is_gradable:
+            result = self._counted([self._graded(entry, each) for each in entry.handins])
+        if entry.assignment:
+            cells = self._sets[entry.assignment].master.cells
+            result.out_of, result.by_hand = (
+                float(sum(marks_of(cell)["points"] for cell in filter(kind, cells)))
+                for kind in (is_test, is_marked_by_hand)
+            )
+        result.notes[:0] = entry.notes
+        return result
+
+    @staticmethod
+    def _counted(attempts: list[Result]) -> Result:
+        """The latest submission, unless it is as it was handed out."""
+        tried = [a for a in attempts if a.points or not all(each.is_blank for each in a.answers)]
+        result = (tried or attempts)[-1]
+        for other in (each for each in attempts if each is not result):
+            result.notes.append(
+                f"Second submission: {result.file} is counted, and not {other.file}, which would "
+                f"earn {other.points:g}."
+            )
+        return result
+
+    def _graded(self, entry: roll.Entry, handin: HandIn) -> Result:
+        result = Result(entry.person, entry.student, entry.assignment, str(handin.file), GRADED)
+        student_id = (
+            handin.known_id if handin.is_in_own_folder else roll.typed_id(handin, self._sets)
+        )
+        beside = {
+            each.path.name: each.path
+            for each in self._files
+            if each.problem and handin.sender == each.sender != ""
+        }
+        self._run(result, self._sets[entry.assignment], handin.cells, student_id, beside)
+        return result
+
+    def _run(
+        self,
+        result: Result,
+        problem_set: ProblemSet,
+        cells: Sequence[Cell],
+        student_id: str,
+        own_files: Mapping[str, Path],
+    ) -> None:
+        """The set's own data take the place of any copy among the student's files."""
+        with self._preparing:
+            versions = problem_set.versions(student_id)
+        steps = assemble(versions, cells)
+        given = {f: problem_set.path.parent / f for f in problem_set.files(versions.solved)}
+        with tempfile.TemporaryDirectory(prefix="rdlib-", ignore_cleanup_errors=True) as folder:
+            for name, path in {**own_files, **given}.items():
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, Path(folder, name))
+            stopped = self.runner.run(steps, student_id, Path(folder))
+        result.notes += [stopped] if stopped else []
+        result.tests = mark_tests(problem_set, versions, steps, stopped)
+        result.work = written.shown_work(versions, steps)
+        result.answers = written.answers_in(result.work, versions)
