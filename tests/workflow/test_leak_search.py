@@ -34,6 +34,7 @@ def secrets(tmp_path_factory):
     root = tmp_path_factory.mktemp("secret")
     ROWS.to_stata(root / "people.dta", write_index=False)
     derived = pd.DataFrame({"centred": ROWS["score"] - 60, "log_pay": np.log(ROWS["pay"])})
+    derived["class_size"] = ROWS["school"] + 10
     derived.to_csv(root / "clean.csv", index=False)
     ROWS.groupby("school")["pay"].mean().to_csv(root / "means.csv")
     return Secrets(root, ["people.dta"], ["clean.csv", "means.csv"], [])
@@ -55,6 +56,7 @@ LEAKS = {
     "rounded.tex": NAMELESS.tail().to_latex(index=False, float_format="{:,.1f}".format),
     "two columns.csv": ROWS[["pay", "score"]].sample(6, random_state=2).to_csv(index=False),
     "semicolons.csv": NAMELESS[40:44].to_csv(sep=";", decimal=",", index=False),
+    "commas.txt": NAMELESS[50:56].to_string(decimal=",", index=False),
     "shuffled.csv": ROWS[["school"]].sample(frac=1, random_state=3).to_csv(index=False),
     "derived.txt": repr(np.log(ROWS[["pay"]]).head()),
     "code.md": f"We drop {ROWS['code'][300]}, whose pay is odd.",

@@ -93,3 +93,10 @@ def test_a_withheld_file_behind_a_link(paper, tmp_path_factory):
     (paper / "data/raw").symlink_to(vault)
     (paper / "notes.md").write_text(f"Ask about {ROWS['code'][5]}.")
     assert "notes.md, from line 1: 1 identifier from the column code" in refusal(paper)
+
+
+def test_a_slip_in_the_name_of_a_withheld_file(paper):
+    (paper / "data/manifest.csv").write_text(
+        "file,redistribute\ndata/raw,yes\ndata/raw/peple.csv,no\n"
+    )
+    assert "lets in data/raw/people.csv" in refusal(paper)

@@ -1,5 +1,6 @@
 """Which of a package's files go into its deposit."""
 
+import difflib
 import json
 import os
 from collections.abc import Collection, Sequence
@@ -56,6 +57,18 @@ def sort_files(
     for source in sources:
         if source.redistribute and not any(map(source.covers, present)):
             raise RDError(f"{MANIFEST} lists {source.file}, but the package has no such file.")
+        if not any(map(source.covers, present)):  # a slip in the line would let the real file in
+            listed = {each.file for each in sources}
+            swept = [
+                f
+                for f in contents.included
+                if f not in listed and any(s.covers(f) for s in sources)
+            ]
+            if near := difflib.get_close_matches(source.file, swept, n=1, cutoff=0.85):
+                raise RDError(
+                    f"{MANIFEST} withholds {source.file}, which is not here, and lets in "
+                    f"{near[0]}. Mend that line, or else give the second a line of its own."
+                )
     return contents
 
 

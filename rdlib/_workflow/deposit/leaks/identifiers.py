@@ -36,6 +36,8 @@ class TextIdentifiers:
     def __init__(self, name: str, column: pd.Series, harmless: Collection[str]) -> None:
         self.name = name
         phrases = set(_individual(as_phrases(column), name)).difference(harmless)
+        if "name" in name.casefold():  # a list may put the surname first
+            phrases |= {" ".join([*p.split()[-1:], *p.split()[:-1]]) for p in phrases}
         self._phrases = {p for p in phrases if len(p) >= 3 and not _DATE.fullmatch(p)}
         self._first_words = {phrase.partition(" ")[0] for phrase in self._phrases}
         self._is_named = bool(_NAMED_AS_ONE.search(name))

@@ -97,6 +97,10 @@ def _paragraphs(text: str, place: str = "", numbered: bool = True) -> Iterator[P
             lines = re.split(r"\n|\\n|(?<=[\]})]), ?(?=[\[{(])", paragraph)
             where = place or (f"from line {number}" if numbered else "")
             yield Passage(where, [Line(line) for line in lines if line.strip()])
+            if re.search(r"[\s;]-?\d+,\d+[\s;]", paragraph) and not re.search(r"\d\.\d", paragraph):
+                yield Passage(
+                    where, [Line(line.replace(",", ".")) for line in lines if line.strip()]
+                )
         number += paragraph.count("\n")
 
 

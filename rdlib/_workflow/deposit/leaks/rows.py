@@ -119,9 +119,13 @@ class RowSearch:
         by_place = min(max(len(placed), 1) / self._count, 1)
         rows = self._candidates(hits, placed)
         fits, is_placed = np.array([self._fits(hit, rows) for hit in hits]), np.isin(rows, placed)
-        best = int(np.argmax(-np.log10(chance) @ fits - is_placed * math.log10(by_place)))
-        of_value = np.array([place for place, _ in pairs])[:, None] == np.arange(len(values))
-        explains = (of_value.T @ fits).sum(axis=0)
+        worth = np.zeros(
+            (len(values), len(rows))
+        )  # of each value, in the column that suits it best
+        for (place, _), fit, each in zip(pairs, fits, chance, strict=True):
+            np.maximum(worth[place], fit * (1e-9 - math.log10(each)), out=worth[place])
+        best = int(np.argmax(worth.sum(axis=0) - is_placed * math.log10(by_place)))
+        explains = np.count_nonzero(worth, axis=0)
         if (better := np.flatnonzero(is_placed & (explains >= explains[best]))).size:
             best = better[np.argmax(explains[better])]
 

@@ -103,15 +103,19 @@ class Secrets:
         start = passage_of_table(table[:200])
         if any(secret.shown_in(start) for secret in withheld):
             return True
-        if any(_COUNTS.fullmatch(str(name)) and _is_count(table[name]) for name in table.columns):
+        total = sum(len(secret.table) for secret in withheld)
+        if any(
+            _COUNTS.fullmatch(str(name)) and _counts_rows(c, total) for name, c in table.items()
+        ):
             return False
         fewest = min((len(secret.table) for secret in withheld), default=0)
         return len(table) >= max(30, min(0.2 * fewest, 500))
 
 
-def _is_count(column: pd.Series) -> bool:
-    numbers = as_numbers(column) if column.ndim == 1 else None
-    return numbers is not None and bool((numbers % 1 == 0).all() and numbers.median() >= 3)
+def _counts_rows(column: pd.Series, total: int) -> bool:
+    """As a cell table's n does, and the size of each person's class or firm does not."""
+    numbers = as_numbers(column)
+    return numbers is not None and bool(numbers.median() >= 3 and numbers.sum() <= total)
 
 
 def _values_by_column(tables: Sequence[pd.DataFrame]) -> list[set[object]]:
