@@ -142,3 +142,19 @@ def test_an_absent_file_does_not_excuse_a_bug(paper, notebook):
     shutil.rmtree(paper / "data/raw")
     write_notebook(paper, notebook, "raed_csv('../data/raw/people.csv')")
     assert "NameError" in command("replicate").stderr
+
+
+def test_a_file_that_the_author_saves_during_a_run_is_never_moved(paper):
+    write_notebook(paper, "12_wait", "open('../data/raw/' + 'new_wave'[::-1], 'w').write('mine')")
+    assert command("replicate").exit_code == 0
+    write_notebook(paper, "12_wait", "pass")
+    assert command("replicate").exit_code == 0
+    assert (paper / "data/raw/evaw_wen").read_text() == "mine"
+
+
+def test_a_failed_run_does_not_cost_the_editor_the_shared_derived_file(paper):
+    (paper / "data/manifest.csv").write_text(MANIFEST + "data/derived/clean.dta,yes,\n")
+    (paper / "data/raw/people.csv").write_text("")
+    assert command("replicate").exit_code == 1
+    shutil.rmtree(paper / "data/raw")
+    assert (command("replicate").exit_code, statuses()) == (0, ["match", "match"])

@@ -6,6 +6,7 @@ and deleted there only once a run has made them again.
 
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
@@ -78,23 +79,25 @@ class Derived:
 
     def lend_shared(self) -> list[str]:
         """Bring back the files that the authors deposited, for when they cannot be made again."""
-        lent = [f for f in self._aside if self.let_in(f) and not (self._root / f).exists()]
+        waiting = inventory.package_files(self._root / _SET_ASIDE)  # from a failed run too
+        lent = [f for f in waiting if self.let_in(f) and not (self._root / f).exists()]
         for file in lent:
             (self._root / file).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(self._root / _SET_ASIDE / file, self._root / file)
         return lent
 
-    def _created(self) -> set[str]:
-        """New files that would otherwise be taken for inputs, but not those of another run."""
+    def _created(self, code: str) -> set[str]:
+        """New files that the notebooks name. Others may have been saved by the author meanwhile."""
         new = set(inventory.input_files(self._root, ())) - self._known
         return {
             file
             for file in new
             if (path := PurePosixPath(file)).suffix.lower() not in inventory.CODE
+            and _is_named(path, code)
             and not any((self._root / up / "build").is_dir() for up in path.parents[:-1])
         }
 
-    def end(self, *, in_place: bool, restore: bool) -> list[str]:
+    def end(self, code: str, *, in_place: bool, restore: bool) -> list[str]:
         """Note what the run made, and return a line on each file that it did not make again."""
         root, earlier = self._root, self.files
         self.given = {f for f in self.given if inventory.stamp(root / f) == self._stamps[f]}
@@ -111,12 +114,18 @@ class Derived:
             else:
                 notes.append(f"This run did not make {file}. The old one is in {_SET_ASIDE}.")
         kept = {file for file in earlier if (root / file).is_file()}
-        self.files = (kept | self._in_folder() | self._created()) - self.given
+        self.files = (kept | self._in_folder() | self._created(code)) - self.given
         if self.files or (root / MARKER).exists():
             (root / MARKER).write_text(marker_text(self.files, self.given), encoding="utf-8")
         if earlier:
             (root / _BUSY).unlink(missing_ok=True)
         return notes
+
+
+def _is_named(path: PurePosixPath, code: str) -> bool:
+    """A name may end in a number that the code works out, as in f"wave_{year}.csv"."""
+    stem = re.escape(path.name.partition(".")[0].rstrip("0123456789"))
+    return bool(re.search(rf"""["'/]{stem}(\d*\.|[{{%])""", code))
 
 
 def _identity(process: int) -> list[str]:

@@ -23,7 +23,8 @@ _GENERATED = {"build", "dist", "external"}  # at the top level only
 _PROSE = {".md", ".cff", ".bib"}
 _TYPESETTING = re.compile(
     r"\.(tex|sty|cls|bst|pdf|docx|aux|bbl|blg|bcf|fls|fdb_latexmk|toc|lof|lot|nav|snm|dvi|xdv"
-    r"|synctex(\.gz)?|run\.xml)$"
+    r"|synctex(\.gz)?|run\.xml|idx|ind|ilg|spl|fff|ttt|ent|glo|gls|brf|vrb|thm|loa|tdo"
+    r"|png|jpe?g|eps|svg|bak|swp)$|[~#]$"
 )
 _LOG = re.compile(r"\.(log|out|err)$|(^|[/_.-])logs?([/_.-][^.]*)?(\.txt)?$")
 _DESCRIPTIONS = {"deposit.toml", "data/manifest.csv"}

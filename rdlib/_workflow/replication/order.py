@@ -41,7 +41,8 @@ class Run:
             ended = True
         finally:
             restore = not ended or bool(self._outcome.lacking)
-            self._outcome.notes += made.end(in_place=self._in_place, restore=restore)
+            code = "\n".join(cell for job in jobs for cell in job.notebook.code)
+            self._outcome.notes += made.end(code, in_place=self._in_place, restore=restore)
         return {
             "inputs": {f: digest for f, digest in before.digests.items() if f not in made.files},
             "derived": inventory.digests(self._root, sorted(made.files)),
