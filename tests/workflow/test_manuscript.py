@@ -29,6 +29,13 @@ def has(folder, text, printed):
         (r"\num{73954} and \$12", "73,954"),
         (r"$\approx7.7$", "7.7"),
         (r"$p<0.001$", "<0.001"),
+        (r"US\$1,200", "1,200"),
+        (r"\phantom{-}0.52 & \phantom{0}7.52", "0.52"),
+        (r"\phantom{0}7.52", "7.52"),
+        (r"\(-\)0.52", "-0.52"),
+        (r"$-\,0.52$", "-0.52"),
+        (r"$1.2\times10^{-3}$", "1.2e-3"),
+        (r"\newcommand{\a}[1]{#1} \quad\a{7.7}", "7.7"),
         ("um 4,70 Punkte", "4.70"),
         (r"\multicolumn{1}{c}{7.7}", "7.7"),
         (r"\newcommand{\a}{7.7}\def\b{\a} It is \b.", "7.7"),
@@ -43,6 +50,9 @@ def test_a_value_is_found_however_it_is_set(tmp_path, text, printed):
     [
         "17.7, 7.75, 7.70, 0.7.7 and 1,007.7",
         "$-7.7$ and $-$7.7",
+        r"\(-\)7.7, $-\,7.7$ and \def\a{7.7}$-\a$",
+        r"$7.7 \times 10^{-5}$",
+        r"\newcommand{\a}{7.7}\renewcommand{\a}{11.0} \a",
         "11.0 % it was 7.7",
         r"11.0 \\% it was 7.7",
         r"\iffalse 7.7 \fi \begin{comment} 7.7 \end{comment} \end{document} 7.7",
@@ -71,6 +81,10 @@ def test_inputs_are_followed(tmp_path, text):
     (tmp_path / "parts/b.tex").write_bytes("é 7.7".encode("cp1252"))
     assert has(tmp_path, text, "7.7")
     assert not has(tmp_path, f"% {text}", "7.7")
+
+
+def test_a_limit_must_point_the_right_way(tmp_path):
+    assert not has(tmp_path, "$p>0.001$", "<0.001")
 
 
 def test_a_word_file(tmp_path):

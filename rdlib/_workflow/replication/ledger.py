@@ -156,8 +156,9 @@ def _too_coarse(matches: list[Verdict]) -> set[Verdict]:
             continue
         precision = (verdict.paper, verdict.exhibit, number.decimals)
         hidden = abs(value - float(number.digits))
-        if number.significant_digits > 1 and hidden > 0:
-            precisions.add(precision)
+        if number.significant_digits > 1:
+            if hidden > 0 and value < 100:  # large numbers lose their decimals in any table
+                precisions.add(precision)
         elif number.decimals <= 1 and hidden > max(0.01 * value, 1e-9):
             lone[verdict] = precision
     return {verdict for verdict, precision in lone.items() if precision not in precisions}

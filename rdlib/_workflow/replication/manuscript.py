@@ -10,18 +10,24 @@ from rdlib._workflow.replication.printed import read_number, rounds_to
 
 # A hyphen after a number or a word is a dash, as in 1990-95, and no sign.
 _NUMBER = re.compile(
-    r"(?P<sign>(?<![\w%)\]-])-+[€£]?(?P<gap> )?)?(?<![\d.A-Za-z_])(?P<digits>\.?\d+(?:[.,]\d+)*)"
+    r"""(?:(?P<relation>[<>])\s*)?
+    (?P<sign>(?<![\w%)\]-])-+[€£]?(?P<gap>\ )?)?
+    (?<![\d.A-Za-z_])(?P<digits>\.?\d+(?:[.,]\d+)*)
+    (?:[eE](?P<exponent>[-+]?\d+))?""",
+    flags=re.VERBOSE,
 )
 
 
 def _plain(text: str) -> str:
-    """The text with each of the ways to write a sign or a separator made one."""
+    """The text with each of the ways to write a sign, a separator or a power of ten made one."""
     text = re.sub(r"(?<=\d)(\{,\}|\\,|[\u00a0\u2009\u202f])(?=\d)", ",", text)
-    text = re.sub(r"---|—", " ", text)
+    text = re.sub(r"---|—", " ", text.replace(r"\$", "€"))
     text = re.sub(r"\\textminus\b ?|\\textendash\b ?|[−–\u2011]", "-", text)
-    text = re.sub(r"\\(ensuremath|math[a-z]+|text[a-z]{0,2}|mbox|num|emph)(?=\{)|\\\$", "", text)
-    text = re.sub(r"\\[A-Za-z]+|\\\\|(?<![-}])\}+\{|\^", " ", text)
-    return text.translate(str.maketrans("", "", "{}$"))
+    text = re.sub(r"\\textless\b|\\leq?\b|≤", "<", re.sub(r"\\textgreater\b|\\geq?\b|≥", ">", text))
+    text = re.sub(r"[\s$]*(?:\\times|\\cdot|×)[\s$]*10\^\{?\s*([-+]?\d+)", r"e\1", text)
+    text = re.sub(r"\\(ensuremath|math[a-z]+|text[a-z]{0,2}|mbox|num|emph)(?=\{)", "", text)
+    text = re.sub(r"\\\\|\\[A-Za-z]+|(?<![-}])\}+\{|\^", " ", text)
+    return re.sub(r"\\[(),!;]|[{}$]", "", text)
 
 
 def _readings(digits: str) -> Iterator[str]:
@@ -34,9 +40,10 @@ def _readings(digits: str) -> Iterator[str]:
         yield digits.replace(",", ".")
 
 
-def _canonical(digits: str, negative: bool) -> str:
+def _canonical(digits: str, negative: bool, exponent: int) -> str:
     digits = f"0{digits}" if digits.startswith(".") else digits
-    return f"-{digits}" if negative and digits.strip("0.") else digits
+    digits = f"-{digits}" if negative and digits.strip("0.") else digits
+    return f"{digits}e{exponent}" if exponent else digits
 
 
 class Manuscript:
@@ -44,27 +51,30 @@ class Manuscript:
 
     def __init__(self, root: Path, name: str) -> None:
         text, self._missing = read_manuscript(root, name)
-        self._name, self._numbers = name, set[str]()
+        self._name = name
+        self._numbers: dict[str, set[str]] = {}  # each with what may precede it: "<", ">" or ""
         for found in _NUMBER.finditer(_plain(text)):
             first, *others = _readings(found["digits"])
             signed = [first, *others] if found["digits"].count(".") == 0 else [first]
-            if found["sign"]:
-                self._numbers.update(_canonical(digits, True) for digits in signed)
             unsigned = [first, *others] if not found["sign"] or found["gap"] else others
-            self._numbers.update(_canonical(digits, False) for digits in unsigned)
+            readings = [(d, True) for d in signed if found["sign"]] + [(d, False) for d in unsigned]
+            for digits, negative in readings:
+                number = _canonical(digits, negative, int(found["exponent"] or 0))
+                self._numbers.setdefault(number, set()).add(found["relation"] or "")
 
     def fault(self, printed: str) -> str:
         """Empty if the manuscript has this value."""
         number = read_number(printed)
         assert number is not None
-        wanted = _canonical(number.digits, number.negative)
-        if wanted in self._numbers:
+        wanted = _canonical(number.digits, number.negative, number.exponent)
+        opposite = {"<": ">", ">": "<"}.get(number.relation)
+        if self._numbers.get(wanted, set()) - {opposite}:
             return ""
         fault = f"The manuscript {self._name} does not have {printed}."
         zeros = re.compile(re.escape(wanted) + ("0+" if "." in wanted else r"\.0+"))
         if longer := sorted(filter(zeros.fullmatch, self._numbers)):
             fault += f" It has {longer[0]}: has the ledger lost a trailing zero?"
-        elif _canonical(number.digits, not number.negative) in self._numbers:
+        elif _canonical(number.digits, not number.negative, number.exponent) in self._numbers:
             fault += " It has that with the other sign."
         if self._missing:
             fault += f" These inputs were not found: {', '.join(self._missing)}."

@@ -13,19 +13,18 @@ _HIDDEN = re.compile(
     r"\\begin\{comment\}.*?\\end\{comment\}|\\iffalse\b.*?\\(?:else|fi)\b|\\end(?:\{document\}|input\b).*",
     flags=re.DOTALL,
 )
-_DEFINITION = re.compile(
-    r"\\(?:(?:re)?newcommand|providecommand|DeclareRobustCommand|[gex]?def)\*?\s*"
-    r"\{?\\(?P<name>[A-Za-z@]+)\}?(?:\[[^]]*\]|#\d|\s)*\{"
+_COMMAND = re.compile(
+    r"""\\(?:(?:re)?newcommand|providecommand|DeclareRobustCommand|[gex]?def)\*?\s*
+        \{?\\(?P<defined>[A-Za-z@]+)\}?(?P<options>(?:\[[^]]*\]|\#\d|\s)*)\{
+    |\\\\|\\(?P<name>[A-Za-z@]+)""",
+    flags=re.VERBOSE,
 )
-_INPUT = re.compile(
-    r"\\(?:sub)?import\*?\s*\{([^{}]*)\}\s*\{([^{}]*)\}"
-    r"|\\(?:[A-Za-z@]*[iI]nput[A-Za-z]*|include|subfile)\s*\{([^{}]*)\}"
-    r"|\\(?:@@|expandable)?input\s+([^\s{}\\]+)"
-)
+_INPUTS = re.compile(r"[A-Za-z@]*[iI]nput[A-Za-z]*|include|subfile|(sub)?import")
+_DEEPEST = 20  # macros within macros
 # Numbers that the reader does not see: in keys, options, spans and lengths.
 _UNSEEN = re.compile(
     r"\\(?:label|[a-zA-Z]*ref|[a-z]*cite[a-z]*|includegraphics|usepackage|documentclass|url|geometry"
-    r"|multicolumn|multirow|c(?:mid)?(?:rule|line)|[hv]space|linespread|setstretch|scalebox)"
+    r"|multicolumn|multirow|c(?:mid)?(?:rule|line)|[hv]space|linespread|setstretch|scalebox|[hv]?phantom)"
     r"\*?(?:\([a-z]*\)|\[[^]]*\])*\{[^{}]*\}"
     r"|\\(?:set|addto)(?:counter|length)\{[^{}]*\}\{[^{}]*\}"
     r"|[\d.]+(?:pt|em|ex|cm|mm|in)\b|[\d.]+\\(?:[a-z]*(?:width|height|skip))|#\d"
@@ -64,50 +63,66 @@ def _closing_brace(text: str, start: int) -> int:
     return len(text)
 
 
+def _argument(text: str, start: int) -> tuple[str, int]:
+    """The group in braces that comes next, if one does, and where the text goes on."""
+    opening = re.compile(r"\*?\s*\{").match(text, start)
+    if not opening:
+        return "", start
+    end = _closing_brace(text, opening.end())
+    return text[opening.end() : end], end + 1
+
+
 class _Document:
-    """LaTeX with its inputs read in. A macro's content counts only if the macro is used."""
+    """LaTeX with its inputs read in, and the author's own macros expanded."""
 
     def __init__(self, folders: list[Path]) -> None:
-        self._folders, self._read = folders, set[Path]()
-        self._macros: dict[str, list[str]] = {}
+        self._folders = folders
+        self._macros: dict[str, tuple[int, str]] = {}  # the number of arguments, and the body
         self.missing: list[str] = []
 
     def printed(self, path: Path) -> str:
-        parts, used = [self._file(path)], set[str]()
-        for part in parts:  # the list grows as macros are found to be in use
-            for name in set(re.findall(r"\\([A-Za-z@]+)", part)) & self._macros.keys() - used:
-                used.add(name)
-                parts += [self._with_inputs(body, path.parent) for body in self._macros[name]]
-        return _UNSEEN.sub(" ", "\n".join(parts))
+        return _UNSEEN.sub(" ", self._file(path, ()))
 
-    def _file(self, path: Path) -> str:
-        self._read.add(path.resolve())
+    def _file(self, path: Path, within: tuple[Path | str, ...]) -> str:
         text = _HIDDEN.sub(" ", _COMMENT.sub(r"\1", read_text(path)))
-        while found := _DEFINITION.search(text):
-            end = _closing_brace(text, found.end())
-            self._macros.setdefault(found["name"], []).append(text[found.end() : end])
-            text = f"{text[: found.start()]} {text[end + 1 :]}"
-        return self._with_inputs(text, path.parent)
+        return self._expanded(text, (*within, path.resolve()))
 
-    def _with_inputs(self, text: str, folder: Path) -> str:
-        def content(found: re.Match[str]) -> str:
-            name = "/".join(part for part in found.groups() if part)
-            name = re.sub(r"\\([A-Za-z]+) ?", lambda m: self._macros.get(m[1], [""])[-1], name)
-            name = name.strip().strip('"')
-            if "#" in name:
-                return " "
-            paths = [up / f"{name}{end}" for up in (*self._folders, folder) for end in (".tex", "")]
-            path = next((path for path in paths if path.is_file()), None)
-            if path is None:
-                self.missing.append(name)
-            return " " if path is None or path.resolve() in self._read else f" {self._file(path)} "
+    def _expanded(self, text: str, within: tuple[Path | str, ...]) -> str:
+        """`within` has the files and macros that are open, none of which may recur."""
+        parts, position = [], 0
+        while found := _COMMAND.search(text, position):
+            parts.append(text[position : found.start()])
+            position, name = found.end(), found["name"] or ""
+            if found["defined"]:
+                end = _closing_brace(text, position)
+                count = max(map(int, re.findall(r"[#[](\d)", found["options"])), default=0)
+                count -= found["options"].count("[") > 1  # one of them is optional
+                self._macros[found["defined"]], position = (count, text[position:end]), end + 1
+            elif name in self._macros and name not in within and len(within) < _DEEPEST:
+                count, body = self._macros[name]
+                first = 1 + (f"#{count + 1}" in body)
+                for number in range(first, first + count):
+                    argument, position = _argument(text, position)
+                    body = body.replace(f"#{number}", self._expanded(argument, within))
+                expansion = self._expanded(body, (*within, name))
+                follows_command = re.search(r"\\[A-Za-z]+$", "".join(parts[-2:]))
+                parts.append(f" {expansion}" if follows_command else expansion)
+            elif _INPUTS.fullmatch(name) and name != "inputencoding":
+                file, position = _argument(text, position)
+                if name.endswith("import"):
+                    inside, position = _argument(text, position)
+                    file = f"{file}/{inside}"
+                if not file and (bare := re.compile(r"\s+([^\s{}]+)").match(text, position)):
+                    file, position = bare[1], bare.end()
+                parts.append(self._input(self._expanded(file, within).strip(' "'), within))
+            else:
+                parts.append(found[0])
+        return "".join([*parts, text[position:]])
 
-        # An author's own command may input its first argument, as those written for esttab do.
-        for name, bodies in list(self._macros.items()):
-            if (inner := _INPUT.search(bodies[-1])) and "#1" in (
-                pattern := inner[3] or inner[4] or ""
-            ):
-                before, _, after = (part.replace("\\", r"\\") for part in pattern.partition("#1"))
-                call = rf"\\{name}\s*\{{([^{{}}]*)\}}"
-                text = re.sub(call, rf"\\input{{{before}\g<1>{after}}}", text)
-        return _INPUT.sub(content, text)
+    def _input(self, name: str, within: tuple[Path | str, ...]) -> str:
+        here = [each.parent for each in within if isinstance(each, Path)][-1]
+        paths = (up / f"{name}{end}" for up in (*self._folders, here) for end in (".tex", ""))
+        path = next((path for path in paths if path.is_file()), None)
+        if path is None and name:
+            self.missing.append(name)
+        return " " if path is None or path.resolve() in within else f" {self._file(path, within)} "
