@@ -15,13 +15,16 @@ FILE = "tables/numbers.tex"
 Macros: TypeAlias = dict[str, dict[str, str]]  # by notebook, and then by name
 
 _HEADER = "% Numbers from exhibits.number. Each run writes this file again."
+_OF_PACKAGES = (
+    "rdbox rdchar rdtable rdtry url href path doi citep citet num qty unit si SI ang color"
+)
 _DIGITS = ("Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine")
 
 
 @cache
 def _taken() -> set[str]:
     text = Path(__file__).with_name("latex_commands.txt").read_text(encoding="utf-8")
-    return {*re.sub("#.*", "", text).split(), "rdbox", "rdchar", "rdtable", "rdtry"}
+    return {*re.sub("#.*", "", text).split(), *_OF_PACKAGES.split()}
 
 
 def check_name(name: str) -> None:

@@ -1,6 +1,7 @@
 """Tables as HTML and booktabs LaTeX. Text stays text in both."""
 
 import html
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -71,6 +72,8 @@ def _layout(frame: pd.DataFrame, digits: Digits, transpose: bool) -> pd.DataFram
         cells = [
             [show_number(v, None if count < 0 else count) for v in frame[part]] for part in parts
         ]
+        if re.search(r"(?i)(^|[^a-z])(year|cohort)($|[^a-z])", name):  # 1994 takes no comma
+            cells = [[re.sub(r"^([12]),(\d{3})$", r"\1\2", v) for v in each] for each in cells]
         if len(parts) > 1:
             cells = [[_interval(*ends) for ends in zip(*cells, strict=True)]]
         shown[_HEADINGS.get(label, label)] = cells[0]

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Numbers: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame | EstimateTable
+Tabular: TypeAlias = pd.Series | pd.DataFrame | EstimateTable
+Numbers: TypeAlias = Mapping[str, float] | Tabular
 
 _NUMBERS_TAKEN = "tables/numbers.tex holds the macros, so give the table another name."
 
@@ -66,7 +67,7 @@ class Exhibits:
     def table(
         self,
         name: str,
-        table: pd.DataFrame | Mapping[str, pd.DataFrame] | EstimateTable,
+        table: Tabular | Mapping[str, Tabular],
         caption: str = "",
         *,
         digits: Digits | None = None,
@@ -77,8 +78,8 @@ class Exhibits:
         Parameters
         ----------
         table
-            A frame whose index labels its rows, a dictionary from panel titles to frames, or
-            the result of `rd.table`, which has its own digits and layout.
+            A frame whose index labels its rows, the result of `rd.table`, which has its own
+            digits and layout, or a dictionary from panel titles to those.
             Except in the CSV, columns "X low" and "X high" are shown as one interval, X.
         digits
             Decimal places, or a dictionary of them by column in which "" sets the default and -1
@@ -86,20 +87,23 @@ class Exhibits:
         transpose
             Whether to print the rows as columns, as regression tables do.
         """
-        if isinstance(table, EstimateTable):
-            if digits is not None or transpose:
-                raise RDError("rd.table has set this table's layout. Give digits= to that.")
-            shown, table = as_table(table, caption), numbers_of(table)
-            panels = {"": table}
-        else:
-            panels = {"": table} if isinstance(table, pd.DataFrame) else dict(table)
-            shown = Table.of(panels, caption, 3 if digits is None else digits, transpose)
+        has_panels = isinstance(table, Mapping)
+        given = dict(table) if isinstance(table, Mapping) else {"": table}
+        panels = {title: _as_frame(each) for title, each in given.items()}
+        set_already = {title: t for title, t in given.items() if isinstance(t, EstimateTable)}
+        if set_already and (digits is not None or transpose):
+            raise RDError("rd.table has set this table's layout. Give digits= to that.")
+        shown = Table.of(panels, caption, 3 if digits is None else digits, transpose)
+        for title, each in set_already.items():
+            own = as_table(each, caption)
+            notes = tuple(dict.fromkeys([*shown.notes, *own.notes]))
+            shown = Table(caption, shown.panels | {title: own.panels[""]}, notes)
         stacked = pd.concat(
             {title: frame.astype(object) for title, frame in panels.items()}, names=["panel"]
         )
-        if isinstance(table, pd.DataFrame):
-            stacked = stacked.droplevel(0)
-        flat = stacked.reset_index(names=[label or "row" for label in stacked.index.names])
+        stacked = stacked if has_panels else stacked.droplevel(0)
+        labels = [label or "row" for label in stacked.index.names]
+        flat = stacked.reset_index(names=labels, allow_duplicates=True)
         for suffix, text in (("csv", as_csv(flat)), ("tex", shown.latex())):
             self._write(name, suffix, text)
         return shown
@@ -241,6 +245,21 @@ class Exhibits:
             return None
         (self._folder / kind).mkdir(parents=True, exist_ok=True)
         return self._folder / kind / f"{name}.{suffix}"
+
+
+def _as_frame(table: Tabular) -> pd.DataFrame:
+    if isinstance(table, EstimateTable):
+        return numbers_of(table)
+    if isinstance(table, pd.Series):
+        return table.to_frame("value" if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame):
+        raise RDError(
+            f"A table must be a pandas frame or an rd.table, not a {type(table).__name__}. "
+            "For finished text, use exhibits.text."
+        )
+    if table.columns.nlevels == 1:
+        return table
+    return table.set_axis([" ".join(map(str, parts)).strip() for parts in table.columns], axis=1)
 
 
 def _flatten(numbers: Numbers) -> dict[str, float]:

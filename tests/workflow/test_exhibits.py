@@ -53,3 +53,15 @@ def test_in_jupyter_nothing_is_written_and_the_ledger_is_found(tmp_path, monkeyp
 def test_bad_names_are_refused(tmp_path, name):
     with pytest.raises(rd.RDError, match="cannot name an exhibit"):
         rd.Exhibits("demo", tmp_path).table(name, pd.DataFrame({"a": [1]}))
+
+
+def test_everyday_summaries_are_tables_too(tmp_path):
+    rows = pd.DataFrame({"year": [1994, 1994, 1995], "pay": [1.0, 3.0, 5.0]})
+    exhibits, by_year = rd.Exhibits("demo", tmp_path), rows.groupby("year")
+    assert "pay max" in repr(exhibits.table("a", by_year.agg(["mean", "max"])))
+    assert "3.000" in repr(exhibits.table("b", rows.mean()))
+    assert "1,994" not in repr(exhibits.table("c", by_year[["year", "pay"]].max()))
+    estimates = rd.table(
+        [rd.local_poly(rd.Design(rd.datasets.load("lee"), "voteshare", "margin", 0), 10)]
+    )
+    assert repr(exhibits.table("d", {"A": estimates, "B": estimates})).count("5.937") == 2
