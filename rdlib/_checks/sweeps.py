@@ -9,25 +9,15 @@ import numpy as np
 import pandas as pd
 
 from rdlib._core.cells import SIDES, Cells, Side
-from rdlib._core.design import (
-    Design,
-    cells_of,
-    check_design,
-    column_of,
-    placebo_design,
-    scale_of,
-    with_outcome,
-)
+from rdlib._core.design import Design, cells_of, check_design, scale_of
 from rdlib._core.estimate import TIDY_COLUMNS, Estimate, record_of, tuning_columns
+from rdlib._core.variants import column_of, placebo_design, with_outcome
 from rdlib._core.window import Bandwidth, both_sides, check_bandwidth
 from rdlib._data.columns import Floats, column_names
-from rdlib._data.errors import OptionError, RDError, WeakFirstStageWarning, check_choice
+from rdlib._data.errors import OptionError, RDError, WeakFirstStageWarning
 from rdlib._data.labels import Labels, as_covariate
-from rdlib._estimators.honest import honest
-from rdlib._estimators.local_poly import local_poly
-from rdlib._tuning.bandwidth.select import select_bandwidth
+from rdlib._estimators.calling import Estimator, call_estimator
 
-Estimator: TypeAlias = Callable[..., Estimate]
 Row: TypeAlias = dict[str, Any]
 
 _MULTIPLES = (0.25, 0.5, 1, 2, 4)
@@ -69,7 +59,7 @@ def balance(
     outcomes: dict[str, tuple[Hashable, Floats | RDError]] = {}
     for column in (column_of(design, name, "balance") for name in column_names(columns)):
         try:
-            outcomes |= {name: (column.name, v) for name, v in _as_outcomes(column).items()}
+            outcomes |= {name: (column.name, v) for name, v in as_outcomes(column).items()}
         except RDError as error:
             outcomes[str(column.name)] = column.name, error
 
@@ -77,14 +67,14 @@ def balance(
         column, values = outcomes[case["column"]]
         if isinstance(values, RDError):
             raise values
-        return _estimate(
+        return call_estimator(
             with_outcome(design, values, case["column"], column=column), estimator, options
         )
 
     return _sweep([{"column": name} for name in outcomes], estimate)
 
 
-def _as_outcomes(column: pd.Series) -> dict[str, Floats]:
+def as_outcomes(column: pd.Series) -> dict[str, Floats]:
     """Numbers as they are, and categories as an indicator for each level."""
     values = as_covariate(column)
     if not isinstance(values, Labels):
@@ -134,7 +124,7 @@ def placebo_cutoffs(
         place = scale.score(case["cutoff"])
         if place == cells.cutoff:
             raise RDError("This is the true cutoff, not a placebo.")
-        return _estimate(placebo_design(design, case["side"], place), estimator, options)
+        return call_estimator(placebo_design(design, case["side"], place), estimator, options)
 
     return _sweep(cases, estimate)
 
@@ -166,14 +156,14 @@ def sensitivity(
         if values is not None and name in options:
             raise RDError(f"Give {name}= or {name}s=, not both.")
     if bandwidths is None and bounds is None:
-        chosen = _estimate(design, estimator, options).bandwidth
+        chosen = call_estimator(design, estimator, options).bandwidth
         bandwidths = list(dict.fromkeys(_scaled(chosen, multiple) for multiple in _MULTIPLES))
     ratio = _bias_ratio(design, estimator, options) if bandwidths is not None else None
 
     def estimate(case: Row) -> Estimate:
         if ratio is not None and case["bandwidth"] is not None:
             case = case | {"bias_bandwidth": _scaled(case["bandwidth"], ratio)}
-        return _estimate(design, estimator, options | case)
+        return call_estimator(design, estimator, options | case)
 
     cases: list[Row] = [{}]
     for name, values in (("bound", bounds), ("bandwidth", bandwidths)):
@@ -198,30 +188,12 @@ def _bias_ratio(design: Design, estimator: Estimator | None, options: Row) -> fl
         return None
     try:
         with warnings.catch_warnings(action="ignore", category=WeakFirstStageWarning):
-            chosen: Any = _estimate(design, estimator, options)
+            chosen: Any = call_estimator(design, estimator, options)
     except OptionError:
         raise
     except RDError:
         return None
     return float(both_sides(chosen.bias_bandwidth)[0] / both_sides(chosen.bandwidth)[0])
-
-
-def _estimate(design: Design, estimator: Estimator | None, options: Row) -> Estimate:
-    if estimator is None:
-        estimator = honest if "bound" in options else local_poly
-    if not callable(estimator):
-        raise OptionError(f"estimator must be a function such as rd.honest, not {estimator!r}.")
-    parameters = inspect.signature(estimator).parameters
-    if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
-        for name in options:
-            check_choice("An option of this estimator", name, list(parameters)[1:])
-    required = (
-        "bandwidth" in parameters and parameters["bandwidth"].default is inspect.Parameter.empty
-    )
-    if required and options.get("bandwidth") is None:
-        kernel = options.get("kernel", "triangular" if "kernel" in parameters else "uniform")
-        options = options | {"bandwidth": select_bandwidth(design, kernel=kernel)}
-    return estimator(design, **options)
 
 
 def _sweep(cases: list[Row], estimate: Callable[[Row], Estimate]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rdlib._core.cells import Cells, Rule
-from rdlib._core.design import Design, cells_of, scale_of, unpooled_cells
+from rdlib._core.design import Design, cells_of, scale_of
 from rdlib._core.fit import Fit
 from rdlib._core.inference import undercoverage
 from rdlib._core.intervals import interval
@@ -16,6 +16,7 @@ from rdlib._core.jump import jump_of
 from rdlib._core.kernels import KERNELS, kernel_weights
 from rdlib._core.lines import OUTCOME, TREATMENT
 from rdlib._core.support import support_of
+from rdlib._core.variants import unpooled_cells
 from rdlib._data.columns import column_names
 from rdlib._data.errors import RDError, check_choice, check_level, check_number
 

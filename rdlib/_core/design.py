@@ -1,21 +1,19 @@
 """`Design`, and the functions through which the rest of the library reads one."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rdlib._core.cell_table import read_table, write_table
-from rdlib._core.cells import SIDES, TREATMENT_RULES, Cells, Rule, Side
+from rdlib._core.cells import SIDES, TREATMENT_RULES, Cells, Rule
 from rdlib._core.deferred import DeferredCells
-from rdlib._core.lines import OUTCOME, TREATMENT, Lines
-from rdlib._core.pooling import build_cells
+from rdlib._core.lines import TREATMENT
 from rdlib._core.sample import Roles, Sample, find_cutoffs, find_name, find_names, read_rows
 from rdlib._core.window import Bandwidth, both_sides
 from rdlib._data.cell_format import is_own_column
-from rdlib._data.columns import Floats, Integers, find_column
+from rdlib._data.columns import Integers, find_column
 from rdlib._data.errors import RDError, check_choice, check_number, plural
 from rdlib._data.frames import as_frame
 from rdlib._data.scores import Scale, as_scores
@@ -397,53 +395,14 @@ def all_rows(design: Design) -> pd.DataFrame | None:
     return None if design._kept is None else design._source
 
 
-def _rows_of(design: Design, what: str) -> tuple[pd.DataFrame, slice | Integers]:
+def rows_of(design: Design, what: str) -> tuple[pd.DataFrame, slice | Integers]:
+    """The data as they were given, and the rows in use."""
     if design._source is None or design._kept is None:
         raise RDError(f"{what} needs the rows, but this design was made from a cell table.")
     return design._source, design._kept
 
 
-def column_of(design: Design, name: Hashable, what: str) -> pd.Series:
-    """Any column of the data, in the rows that the design uses."""
-    data, kept = _rows_of(design, what)
-    return find_column(data, name, what).iloc[kept]
-
-
-def unpooled_cells(design: Design, what: str) -> Cells:
-    """A line for each row of the data, for a method that must tell a score's rows apart."""
-    data, cells = _rows_of(design, what)[0], cells_of(design)
-    if cells.scatter is None:
-        return cells
-    lines = read_rows(data, design._roles, design.cutoff, design.unit).lines
-    return build_cells(lines, cells.rule, cells.precision, pooled=False)
-
-
-def with_outcome(design: Design, values: Floats, name: str, *, column: Hashable) -> Design:
-    """The sharp design whose outcome is `values`, which come from `column_of(design, column)`.
-
-    It has no covariates, but keeps the fixed effects other than that column.
-    """
-    data, kept = _rows_of(design, "Another column")
-    absorb = tuple(each for each in design.absorb if each != column)
-    roles = replace(design._roles, outcome=None, treatment=None, covariates=(), absorb=absorb)
-    label = f"{name} (as outcome)" if name in roles.columns else name
-    rows = data[roles.columns].iloc[kept].copy()
-    rows[label] = values
-    roles = replace(roles, outcome=label)
-    return _made(rows, roles, read_rows(rows, roles, design.cutoff, design.unit), design)
-
-
-def placebo_design(design: Design, side: Side, cutoff: float) -> Design:
-    """The sharp design on one side's lines alone, with the cutoff moved."""
-    cells = cells_of(design)
-    lines = Lines.of(cells.variable(OUTCOME).take(cells.side(side)))
-    roles = replace(design._roles, treatment=None, cutoffs=None)
-    if design._roles.cutoffs is not None:
-        roles = replace(roles, running=design._scale.name)
-    return _made(None, roles, Sample(lines=lines, cutoff=cutoff, scale=design._scale), design)
-
-
-def _made(source: pd.DataFrame | None, roles: Roles, sample: Sample, like: Design) -> Design:
+def design_like(source: pd.DataFrame | None, roles: Roles, sample: Sample, like: Design) -> Design:
     design = Design.__new__(Design)
     design._build(source, roles, sample, like.treated, like.donut, like.unit)
     return design

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rdlib._core.design import Design, all_rows, cells_of, column_of
+from rdlib._core.design import Design, all_rows, cells_of
 from rdlib._core.estimate import Estimate
 from rdlib._core.lines import OUTCOME
+from rdlib._core.variants import column_of
 from rdlib._core.window import Bandwidth
 from rdlib._data.errors import RDError
 from rdlib._estimators.bme import bme

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from rdlib._core.bins import bin_numbers
 from rdlib._core.cells import SIDES, Cells
 from rdlib._core.covariates import Covariates
-from rdlib._core.design import Design, cells_of, check_design, column_of, scores_of, with_outcome
+from rdlib._core.design import Design, cells_of, check_design, scores_of
 from rdlib._core.estimate import Estimate, specification_of
 from rdlib._core.fit import fit as fit_window
 from rdlib._core.jump import jump_of
 from rdlib._core.lines import OUTCOME, TREATMENT
+from rdlib._core.variants import column_of, with_outcome
 from rdlib._data.columns import as_numbers
 from rdlib._data.errors import RDError, check_number
 from rdlib._tuning.bandwidth.ik import adjust_for_covariates

@@ -12,12 +12,13 @@ from scipy import special
 
 from rdlib._core.cautions import variation_cautions
 from rdlib._core.cells import Cells
-from rdlib._core.design import Design, cells_of, refuse, scale_of, unpooled_cells
+from rdlib._core.design import Design, cells_of, refuse, scale_of
 from rdlib._core.estimate import Estimate
 from rdlib._core.inference import undercoverage
 from rdlib._core.orthonormal import for_covariates
 from rdlib._core.results import build
 from rdlib._core.support import plain_support
+from rdlib._core.variants import unpooled_cells
 from rdlib._data.columns import Floats, column_names
 from rdlib._data.errors import RDError, check_choice, check_integer, check_level, plural
 from rdlib._data.scores import Scale
