@@ -24,6 +24,9 @@ def samples():
         "lee08": load("lee"),
         "headst": load("head_start"),
         "rebp_men": load("lalive").query("period and not female"),
+        "rebp_women": load("lalive").query("period and female"),
+        "senate": load("senate"),
+        "social_security": load("social_security"),
         "rcp": load("retirement").assign(log_cn=lambda rows: np.log(rows["cn"])),
         "cghs": load("oreopoulos").assign(log_earnings=lambda rows: np.log(rows["earnings"])),
     }

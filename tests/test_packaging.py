@@ -61,6 +61,7 @@ def test_the_data_have_the_documented_sizes_and_columns(root):
         "lee_moretti_butler": 7130,
         "oreopoulos": 73954,
         "retirement": 30006,
+        "senate": 1390,
         "social_security": 42677,
     }
     assert rd.datasets.names() == list(sizes)
