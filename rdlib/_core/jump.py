@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from rdlib._core.fit import Fit
 from rdlib._core.lines import OUTCOME, TREATMENT
+from rdlib._core.neighbours import NEIGHBOURS
 from rdlib._core.variance import Variance, variance
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError
@@ -31,6 +33,7 @@ class Jump:
     value: Floats
     parts: tuple[Part, ...]
     weighted_neighbours: bool = True  # as in RDHonest; rdrobust's are unweighted
+    neighbours: int = NEIGHBOURS
     crowded: bool = False  # with covariates, in a fit other than those of the parts
     _known: dict[tuple[str, bytes], Variance] = field(default_factory=dict, init=False)
 
@@ -38,10 +41,12 @@ class Jump:
         """Of the jump in a linear combination of outcome and treatment."""
         key = (method, combination.tobytes())
         if key not in self._known:
-            weighted = self.weighted_neighbours
+            nn: Any = {
+                "weighted_neighbours": self.weighted_neighbours,
+                "neighbours": self.neighbours,
+            }
             each = [
-                variance(part.fit, part.loadings, combination, method, weighted_neighbours=weighted)
-                for part in self.parts
+                variance(part.fit, part.loadings, combination, method, **nn) for part in self.parts
             ]
             self._known[key] = Variance(
                 float(sum(one.value for one in each)),

@@ -12,7 +12,7 @@ from rdlib._core.clusters import (
     count_groups,
     totals_by,
 )
-from rdlib._core.neighbours import neighbour_squares
+from rdlib._core.neighbours import NEIGHBOURS, neighbour_squares
 from rdlib._core.regression import Regression
 from rdlib._data.columns import Floats, Integers
 from rdlib._data.errors import RDError
@@ -48,11 +48,14 @@ def variance(
     method: str,
     *,
     weighted_neighbours: bool = True,
+    neighbours: int = NEIGHBOURS,
 ) -> Variance:
     """Of Σ loadings × means, for a combination of the variables, with residuals from `fit`."""
     cells = fit.cells
     if method == "nn":
-        squares = neighbour_squares(fit.adjusted, combination, weighted=weighted_neighbours)
+        squares = neighbour_squares(
+            fit.adjusted, combination, weighted=weighted_neighbours, reach=neighbours
+        )
         rough = weighted_neighbours and cells.hides_weights
         remarks = (_HIDDEN_WEIGHTS.format(method),) if rough else ()
         return Variance(_independent(cells, loadings, squares), notes=remarks)

@@ -54,6 +54,8 @@ class Specification:
     # rdrobust divides each side's kernel by its bandwidth. That matters only to coefficients
     # that the sides share, and only when their bandwidths differ.
     divide_by_bandwidth: bool = False
+    deriv: int = 0  # the effect is the jump in this derivative,
+    scale: float = 1  # times this
 
     @classmethod
     def checked(

@@ -7,6 +7,9 @@ import pytest
 from pytest import approx
 
 import rdlib as rd
+from rdlib._core.design import cells_of
+from rdlib._core.one_side import OneSide
+from rdlib._tuning.bandwidth.plug_in import PlugIn
 
 ROBUST, DENSITY = (
     [
@@ -86,27 +89,78 @@ FURTHER = pd.read_csv(
 )
 
 
+# Each of their options, our name for it, and what turns their value into ours.
+TRANSLATED = {
+    "h": ("bandwidth", lambda text: np.broadcast_to(np.array(text.split(), dtype=float), 2)),
+    "b": ("bias_bandwidth", lambda text: np.broadcast_to(np.array(text.split(), dtype=float), 2)),
+    "bwselect": ("selector", str),
+    "vce": ("se", lambda text: text.replace("cr", "hc")),
+    "kernel": ("kernel", str),
+    "p": ("order", int),
+    "q": ("bias_order", int),
+    "deriv": ("deriv", int),
+    "rho": ("rho", float),
+    "scaleregul": ("regularization", float),
+    "scalepar": ("scale", float),
+    "nnmatch": ("neighbours", int),
+    "masspoints": ("mass_points", lambda text: text == "adjust"),
+    "bwcheck": ("mass_points", int),
+}
+
+
 @pytest.mark.parametrize("number", range(len(FURTHER)))
-def test_two_bandwidths_and_leverage_corrections_agree_with_rdrobust(samples, number):
+def test_every_option_agrees_with_rdrobust(samples, number):
     case = FURTHER.iloc[number]
-    roles = {role: case[role] or None for role in ("treatment", "weights", "cluster")}
     design = rd.Design(
         samples[case["data"]],
         case["outcome"],
         case["running"],
         float(case["cutoff"]),
-        covariates=case["covariates"].split(),
-        **roles,
+        covariates=case["covs"].split(),
+        treatment=case["fuzzy"] or None,
+        weights=case["weights"] or None,
+        cluster=case["cluster"] or None,
     )
-    h, b = (
-        np.broadcast_to(np.array(case[name].split(), dtype=float), 2) if case[name] else None
-        for name in ("bandwidth", "bias_bandwidth")
-    )
-    ours = rd.robust(design, h, b, se=case["se"])
+    options = {ours: read(case[name]) for name, (ours, read) in TRANSLATED.items() if case[name]}
+    if case["deriv"]:  # which raises their default order, and not ours
+        options["order"] = 2
+    if case["q"] and not case["h"]:  # the next test traces their h
+        options |= {"bandwidth": float(case["h_left"])}
+        options |= {"bias_bandwidth": rd.robust(design, bias_order=3).bias_bandwidth}
+    if case["sharpbw"]:
+        sharp = rd.robust(design.replace(treatment=None))
+        options = {"bandwidth": sharp.bandwidth, "bias_bandwidth": sharp.bias_bandwidth}
+    ours = rd.robust(design, **options)
     found = [*np.broadcast_to(ours.bandwidth, 2), *np.broadcast_to(ours.bias_bandwidth, 2)]
     found += [ours.conventional.estimate, ours.estimate]
     found += [ours.conventional.std_error, ours.std_error]
-    assert found == approx(case["h_left":].astype(float).tolist(), rel=1e-6)
+    assert found == approx(case["h_left":"robust_error"].astype(float).tolist(), rel=1e-6)
+    if list(options) == ["selector"]:
+        assert rd.select_bandwidth(design, case["bwselect"]) == ours.bandwidth
+
+
+@pytest.mark.parametrize("number", FURTHER.query("q == '3' and h == ''").index)
+def test_with_a_higher_bias_order_rdrobust_takes_the_bias_from_the_wrong_power(samples, number):
+    """Its last step takes the cubic's last coefficient, for a score in standard deviations, where
+    the bias comes from that on x²."""
+    case = FURTHER.iloc[number]
+    design = rd.Design(samples[case["data"]], case["outcome"], case["running"], 0)
+    cells, one, ours = cells_of(design), np.ones(1), rd.robust(design, bias_order=3)
+    sides = [OneSide(cells, side, "triangular") for side in ("left", "right")]
+    search = PlugIn(cells, sides, "nn")
+    for power, expected in ((2, ours.bandwidth), (3, float(case["h_left"]))):
+        variance, bias, noise = 0, 0, 0
+        for sign, side in zip((-1, 1), sides, strict=True):
+            line, cubic = side.fit(search.pilot, 1), side.fit(ours.bias_bandwidth, 3)
+            loadings, term = (
+                line.loadings(line.contrast(side.name, 0)),
+                cubic.contrast(side.name, power),
+            )
+            constant = loadings @ line.cells.x**2 * cells.spread ** (power - 2)
+            variance += search._variance(line, loadings, one)
+            bias += sign * constant * cubic.value(term)[0]
+            noise += 3 * constant**2 * search._variance(cubic, cubic.loadings(term), one)
+        assert search.pilot * (variance / (4 * (bias**2 + noise))) ** 0.2 == approx(expected)
 
 
 def test_the_jump_in_the_second_derivative_is_twice_that_in_the_coefficient():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from rdlib._core.cells import SIDES, Cells
 from rdlib._core.design import Design, cells_of, refuse
@@ -16,7 +17,7 @@ from rdlib._tuning.bandwidth.ik import adjust_for_covariates, ik_bandwidth, pilo
 from rdlib._tuning.bandwidth.plug_in import SELECTORS, PlugIn
 
 
-def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangular") -> float:
+def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangular") -> Any:
     """A half-width for `local_poly` with order 1.
 
     These bandwidths balance bias against variance, so a conventional interval at one of them
@@ -30,9 +31,18 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
         "cv": one-sided cross-validation on the half of each side nearest the cutoff (Ludwig and
         Miller 2007; Imbens and Lemieux 2008). In a fuzzy design, the smaller of the outcome's
         and the treatment's.
-        "mserd", "cerrd": the main bandwidth that `robust` would choose.
+        "mserd", "cerrd" or another of `robust`'s selectors: the main bandwidth that it would
+        choose.
     kernel
         "triangular", "uniform" or "epanechnikov".
+
+    Returns
+    -------
+    A number; or from the selectors "two" and "comb2", the pair (left, right).
+
+    References
+    ----------
+    Imbens and Kalyanaraman (2012), Review of Economic Studies 79(3).
 
     Examples
     --------
