@@ -390,6 +390,20 @@ def refuse(design: Design, what: str, *options: str) -> None:
             raise RDError(f"{what} cannot honour {option}=. Use a Design without it.")
 
 
+def source_of(design: Design) -> pd.DataFrame:
+    """The rows or the cell table, as given."""
+    if design._source is None:
+        raise RDError("A placebo design keeps no data, so it cannot be divided.")
+    return design._source
+
+
+def with_source(design: Design, source: pd.DataFrame) -> Design:
+    """The same design on other rows, or on other lines of its cell table."""
+    copy = Design.__new__(Design)
+    copy.__dict__.update(design.__dict__, _source=source)
+    return copy.replace()
+
+
 def all_rows(design: Design) -> pd.DataFrame | None:
     """The data as they were given, dropped rows included; None for a cell table."""
     return None if design._kept is None else design._source

@@ -8,8 +8,10 @@ from numbers import Real
 
 import pandas as pd
 
+from rdlib._core.power import Power
 from rdlib._core.sample import Roles
 from rdlib._core.window import Bandwidth, Specification, both_sides, show_bandwidth
+from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError
 
 TIDY_COLUMNS = (
@@ -90,6 +92,9 @@ class Estimate:
     cautions: tuple[str, ...] = ()
     _gap: tuple[float, float] | None = None  # what a set of two half-lines leaves out
     _summary: str = ""
+    _degrees: float | None = field(default=None, compare=False)  # None unless it is estimate ± c se
+    _rows: int = field(default=0, compare=False)  # of the whole design
+    _weights: tuple[Floats, Floats] | None = field(default=None, compare=False)  # by distance
     _specification: Specification | None = field(default=None, compare=False)
     _roles: Roles = field(default=_NO_ROLES, compare=False)
 
@@ -108,6 +113,41 @@ class Estimate:
         if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
             raise RDError(f"covers needs a number, not {value!r}.")
         return any(low <= value <= high for low, high in self.pieces)
+
+    def power(self, effect: float) -> float:
+        """The chance that the interval would exclude zero, if this were the true effect.
+
+        It is Φ(τ/s - c) + Φ(-τ/s - c), for the standard error s and the critical value c. For an
+        honest interval τ is the effect less the largest bias, so this is the worst case.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> result = rd.robust(rd.Design(rd.datasets.load("senate"), "vote", "margin", cutoff=0))
+        >>> round(result.power(5), 2), round(result.detectable_effect(), 2), result.rows_needed(5)
+        (0.82, 4.88, 1235)
+        """
+        return self._power.against(effect)
+
+    def detectable_effect(self, power: float = 0.8) -> float:
+        """The smallest effect that has this power: about 2.8 standard errors for 80%."""
+        return self._power.detectable(power)
+
+    def rows_needed(self, effect: float, power: float = 0.8) -> int:
+        """The size of the whole sample that would have this power, at the same bandwidth.
+
+        The new rows are taken to be like the present ones, and to come in new clusters.
+        """
+        return math.ceil(self._rows * self._power.times_the_rows(effect, power) * (1 - 1e-10))
+
+    @property
+    def _power(self) -> Power:
+        if self._degrees is None or not self.std_error > 0:
+            raise RDError(
+                "Power needs an interval of a multiple of a positive standard error, as those of "
+                "robust, honest and local_poly are."
+            )
+        return Power(self.std_error, self.max_bias or 0, self.level, self._degrees)
 
     def tidy(self) -> pd.DataFrame:
         """One row, with the same columns for every estimator; what does not apply is missing.
@@ -257,6 +297,16 @@ def record_of(estimate: Estimate) -> dict[str, object]:
     }
     values = {name: own[name] if name in own else getattr(estimate, name) for name in TIDY_COLUMNS}
     return {name: math.nan if value is None else value for name, value in values.items()}
+
+
+def weights_of(estimate: Estimate) -> tuple[Floats, Floats] | None:
+    """Each score less the cutoff, and its loading, if no kernel gives them."""
+    return estimate._weights
+
+
+def rows_behind(estimate: Estimate) -> int:
+    """Those of its design, in the window and beyond."""
+    return estimate._rows
 
 
 def columns_behind(estimate: Estimate) -> Roles:

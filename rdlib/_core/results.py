@@ -17,6 +17,7 @@ from rdlib._core.estimate import Estimate
 from rdlib._core.fit import Fit
 from rdlib._core.inference import Inference, choose_inference
 from rdlib._core.intervals import interval
+from rdlib._core.joint import Source, keep_source
 from rdlib._core.jump import Effect, Jump
 from rdlib._core.variance import SANDWICHES
 from rdlib._core.window import Bandwidth
@@ -94,7 +95,7 @@ def from_jump(
         fields["bound"] = tuple(bounds) if stages else bounds[0]
     fields.setdefault("method", f"{title}, {method} standard error")
     degrees = min(inference.degrees_of_freedom, variance.degrees_of_freedom)
-    return build(
+    result = build(
         kind,
         design,
         estimate=estimate,
@@ -104,6 +105,8 @@ def from_jump(
         cautions=cautions,
         **stages | fields,
     )
+    keep_source(result, Source(jump, effect.combination, method, variance.value, degrees))
+    return result
 
 
 def inference_notes(design: Design, inference: Inference, degrees: float) -> list[str]:
@@ -145,6 +148,12 @@ def build(
         estimate, std_error, level, max_bias or 0.0, degrees_of_freedom
     )
     window, cautions = window_of(design, bandwidth), tuple(dict.fromkeys(cautions))
+    usual: dict[str, Any] = {
+        "n_left": window.n_rows("left"),
+        "n_right": window.n_rows("right"),
+        "_rows": design.n_obs,
+        "_degrees": None if limits else degrees_of_freedom,
+    }
     return kind(
         estimate=float(estimate),
         std_error=float(std_error),
@@ -153,12 +162,10 @@ def build(
         p_value=p_value,
         level=level,
         bandwidth=bandwidth,
-        n_left=window.n_rows("left"),
-        n_right=window.n_rows("right"),
         max_bias=max_bias,
         notes=tuple(dict.fromkeys([*cautions, *design.notes, *notes])),
         cautions=cautions,
         _summary=summary_of(design),
         _roles=roles_of(design),
-        **fields,
+        **usual | fields,
     )

@@ -21,7 +21,7 @@ from rdlib._data.labels import crossed
 SANDWICHES = ("hc0", "hc1", "hc2", "hc3")
 BY_SCORE = ("crv", "crv2", "crv-bm")
 
-_LEVERAGE_POWERS = {"hc2": 0.5, "hc3": 1.0}  # residuals are divided by this power of 1 - leverage
+LEVERAGE_POWERS = {"hc2": 0.5, "hc3": 1.0}  # residuals are divided by this power of 1 - leverage
 
 _HIDDEN_WEIGHTS = (
     "The {} standard error is approximate: it depends on each row's weight, and a cell table "
@@ -63,15 +63,15 @@ def variance(
     residual = fit.residuals.dot(combination)
     if method in BY_SCORE:
         return _by_score(fit, loadings, residual, method)
-    if method not in _LEVERAGE_POWERS:
+    if method not in LEVERAGE_POWERS:
         return sandwich(cells, loadings, residual, combination, fit.n_parameters, method)
 
-    power, notes = _LEVERAGE_POWERS[method], _leverage_notes(fit, method)
+    power, notes = LEVERAGE_POWERS[method], _leverage_notes(fit, method)
     if cells.clusters:
         check_clusters(cells)
         each_way = [
             _clustered(groups, corrected_loadings(fit, loadings, groups, power), residual)
-            for groups in _groupings(cells)
+            for groups in groupings(cells)
         ]
         return _combined(each_way, notes)
     if cells.hides_weights:
@@ -96,7 +96,7 @@ def sandwich(
         return Variance(factor * _independent(cells, loadings, squares))
     check_clusters(cells)
     each_way = []
-    for groups in _groupings(cells):
+    for groups in groupings(cells):
         factor = (
             small_sample_factor(n, n_parameters, count_groups(groups)) if method == "hc1" else 1
         )
@@ -136,7 +136,7 @@ def _clustered(groups: Integers, loadings: Floats, residual: Floats) -> Any:
     return totals @ totals.T
 
 
-def _groupings(cells: Cells) -> list[Integers]:
+def groupings(cells: Cells) -> list[Integers]:
     """The clusters; or when two-way, each way's and then their intersections."""
     codes = [labels.codes for labels in cells.clusters]
     return codes if len(codes) == 1 else [*codes, crossed(*codes)]
@@ -164,7 +164,7 @@ def _by_score(fit: Regression, loadings: Floats, residual: Floats, method: str) 
     if method == "crv":
         factor = small_sample_factor(fit.cells.total_rows, fit.n_parameters, n_scores)
         return Variance(factor * _clustered(groups, loadings, residual))
-    corrected = corrected_loadings(fit, loadings, groups, _LEVERAGE_POWERS["hc2"])
+    corrected = corrected_loadings(fit, loadings, groups, LEVERAGE_POWERS["hc2"])
     degrees = bell_mccaffrey_degrees(fit, corrected, groups) if method == "crv-bm" else math.inf
     return Variance(_clustered(groups, corrected, residual), degrees, _leverage_notes(fit, method))
 

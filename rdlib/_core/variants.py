@@ -3,14 +3,18 @@
 from collections.abc import Hashable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from rdlib._core.cells import Cells, Side
+from rdlib._core.cells import SIDES, Cells, Rule, Side
 from rdlib._core.design import Design, cells_of, design_like, roles_of, rows_of, scale_of
 from rdlib._core.lines import OUTCOME, Lines
 from rdlib._core.pooling import build_cells
+from rdlib._core.precision import precision_of
 from rdlib._core.sample import Sample, read_rows
+from rdlib._core.window import Bandwidth, both_sides
 from rdlib._data.columns import Floats, find_column
+from rdlib._data.errors import RDError
 
 
 def column_of(design: Design, name: Hashable, what: str) -> pd.Series:
@@ -26,6 +30,34 @@ def unpooled_cells(design: Design, what: str) -> Cells:
         return cells
     lines = read_rows(data, roles_of(design), design.cutoff, design.unit).lines
     return build_cells(lines, cells.rule, cells.precision, pooled=False)
+
+
+def rows_within(design: Design, window: Bandwidth, what: str, extra: Floats | None = None) -> Cells:
+    """A line for each row in the closed window, repeated if the design has counts.
+
+    `extra` has columns for the rows in use, which come back as the lines' covariates.
+    """
+    data = rows_of(design, what)[0]
+    sample = read_rows(data, roles_of(design), design.cutoff, design.unit)
+    lines, (left, right) = (
+        sample.lines.without_covariates().changed(covariates=extra),
+        both_sides(window),
+    )
+    rule, margin = (
+        Rule(sample.cutoff, design.treated, design.donut),
+        1e-4 * (abs(sample.cutoff) + max(left, right)),
+    )
+    x = lines.score - sample.cutoff
+    near = np.flatnonzero((x >= -left - margin) & (x <= right + margin))
+    if len(near):
+        precision = sample.precision or precision_of(lines.score, sample.cutoff)
+        rows = build_cells(lines.take(near), rule, precision, pooled=False).within(left, right)
+    for side in SIDES:
+        if not len(near) or side not in rows.sides:
+            raise RDError(f"No rows lie in the window on the {side} side. Widen it.")
+    if rows.repeats is None:
+        return rows
+    return rows.take(np.arange(len(rows)).repeat(rows.repeats.astype(int))).changed(repeats=None)
 
 
 def with_outcome(design: Design, values: Floats, name: str, *, column: Hashable) -> Design:
