@@ -12,6 +12,7 @@ from rdlib._core.fit import fit
 from rdlib._core.jump import Jump, effect_of, jump_of
 from rdlib._core.kernels import boundary_constants
 from rdlib._core.results import choose_method, dropped_note, from_jump
+from rdlib._core.rounding import at_midpoints, true_jump
 from rdlib._core.variance import BY_SCORE, Variance, check_residuals
 from rdlib._core.window import Bandwidth, Specification
 from rdlib._data.columns import Floats
@@ -29,6 +30,7 @@ def local_poly(
     se: str | None = None,
     *,
     level: float = 0.95,
+    rounded_down: float | None = None,
 ) -> Estimate:
     """Estimate the effect at the cutoff by weighted least squares, ignoring any bias.
 
@@ -58,6 +60,9 @@ def local_poly(
         are too small when scores are few.
     level
         Of the interval.
+    rounded_down
+        The width to which the score is rounded down, such as 1 for age in years. The effect is then
+        that at the true cutoff (Dong 2015), and the window is measured to each cell's middle.
 
     Returns
     -------
@@ -78,9 +83,11 @@ def local_poly(
     specification = Specification.checked(bandwidth, order, kernel, separate)
     level = check_level(level)
     method = choose_method(design, se, METHODS)
+    if rounded_down is not None:
+        design = at_midpoints(design, rounded_down)
     window = window_of(design, specification.bandwidth)
     fitted = fit(window, specification)
-    jump = jump_of(fitted)
+    jump = jump_of(fitted) if rounded_down is None else true_jump(fitted, rounded_down)
     if se == "plugin":
         jump = _Asymptotic(
             jump.value, jump.parts, specification=specification, rows=window.total_rows
@@ -96,7 +103,7 @@ def local_poly(
         bandwidth=specification.bandwidth,
         title=f"Conventional: {specification}",
         notes=dropped_note(fitted),
-        _specification=specification,
+        _specification=specification if rounded_down is None else None,
     )
 
 

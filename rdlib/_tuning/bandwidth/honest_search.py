@@ -42,6 +42,36 @@ def search_bandwidth(
         deviation, bias = risk.at(bandwidth)
         return criterion_value(criterion, deviation, bound * bias, level)
 
+    return _best(objective, cells, steps, kernel)
+
+
+def search_each_side(
+    cells: Cells, bound: float, kernel: str, criterion: str, level: float
+) -> tuple[float, float]:
+    """The best pair. Bias and variance add over the sides, so a coarse grid of pairs is cheap, and
+    from its best each side in turn is searched whole."""
+    common, risk = search_bandwidth(cells, bound, kernel, criterion, level), Risk(cells, kernel)
+    sides, combination = [cells.take(cells.side(s)) for s in SIDES], risk.combination_at(common)
+    steps = [window_steps(side, kernel) for side in sides]
+
+    def value(left: Floats, right: Floats) -> Floats:
+        """For every pair of these."""
+        (v, b), (w, c) = (risk.of_side(i, h, combination) for i, h in enumerate((left, right)))
+        deviation, bias = np.sqrt(np.add.outer(v, w)), bound * np.add.outer(b, c)
+        return criterion_value(criterion, deviation, bias, level)
+
+    left, right = (
+        np.append(np.geomspace(each[0], each[-1], 48) if each[0] < math.inf else [], common)
+        for each in steps
+    )
+    pair = [common, float(right[value(left, right).min(axis=0).argmin()])]
+    for _ in range(4):
+        pair[0] = _best(lambda h: value(h, np.array(pair[1:]))[:, 0], sides[0], steps[0], kernel)
+        pair[1] = _best(lambda h: value(np.array(pair[:1]), h)[0], sides[1], steps[1], kernel)
+    return pair[0], pair[1]
+
+
+def _best(objective: Objective, cells: Cells, steps: Floats, kernel: str) -> float:
     if kernel == "uniform":
         blocks = np.array_split(steps, 1 + len(steps) // _BLOCK)  # keeps the temporaries small
         return float(steps[_last_minimum(np.concatenate(list(map(objective, blocks))))])
@@ -53,7 +83,7 @@ def search_bandwidth(
 
 def _three_rows(cells: Cells) -> float:
     """A line needs two scores, and a third row if it is to leave a residual."""
-    return max(reach(cells, side, scores=2, rows=3) for side in SIDES)
+    return max(reach(cells, side, scores=2, rows=3) for side in cells.sides)
 
 
 def window_steps(cells: Cells, kernel: str) -> Floats:
@@ -61,11 +91,11 @@ def window_steps(cells: Cells, kernel: str) -> Floats:
 
     For a smooth kernel these are kinks in the criterion, and only the nearest and last are given.
     """
-    nearest = [cells.distances(side, 3).tolist() for side in SIDES]
+    nearest = [cells.distances(side, 3).tolist() for side in cells.sides]
     if min(map(len, nearest)) < 2:
         fit(cells, Specification(kernel=kernel))  # raises, naming the side
     count = None if kernel == "uniform" else 2 * _KINKS
-    steps = np.union1d(*(cells.distances(side, count) for side in SIDES))
+    steps = np.unique(np.concatenate([cells.distances(side, count) for side in cells.sides]))
     steps = np.union1d(steps, np.abs(cells.x[[0, -1]])) if count else steps
     # A score and its mirror image may differ by rounding error, but they enter together.
     steps = steps[np.diff(steps, append=np.inf) > cells.slack(steps)]

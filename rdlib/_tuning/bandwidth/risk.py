@@ -1,6 +1,6 @@
 """The local linear estimate's variance and worst-case bias, for many bandwidths at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,25 @@ class Risk:
             combination[TREATMENT] = -reduced_form / np.where(first_stage == 0, 1e-30, first_stage)
         variance = (self._moments(combination) * trial.squares).sum(axis=0)
         return np.sqrt(np.maximum(variance, 0)), trial.bias
+
+    def combination_at(self, bandwidth: float) -> Floats:
+        """The outcome; or when fuzzy, outcome - effect × treatment, for the effect there."""
+        jump = self.trial(np.array([bandwidth])).jump
+        return np.ones(1) if jump is None else np.array([1, -jump[0, 0] / (jump[1, 0] or 1e-30)])
+
+    def noise(self, combination: Floats) -> Floats:
+        """A row's variance on the left and on the right."""
+        return self._moments(combination[:, None])[:2, 0]
+
+    def of_side(self, index: int, bandwidth: Floats, combination: Floats) -> tuple[Floats, Floats]:
+        """The variance and the worst-case bias of the left (0) or the right (1) limit alone."""
+        own = self.sides[index].intercept(bandwidth / self.unit)
+        silent = replace(own, inside=0 * own.inside, polynomial=0 * own.polynomial)
+        moments = self._moments(combination[:, None])[:, 0]
+        variance = moments[index] * own.squares
+        for moment, sums in zip(moments[2:], self.clusters, strict=True):
+            variance += moment * (sums.at([silent, own] if index else [own, silent]) - own.squares)
+        return np.maximum(variance, 0), np.abs(own.bias) * self.unit**2 / 2
 
 
 def _pilot_moments(pilot: Fit, ways: list[int]) -> Floats:
