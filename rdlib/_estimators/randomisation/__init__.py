@@ -1,0 +1,1 @@
+"""Local randomisation: the rows near the cutoff, taken as an experiment."""
