@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from rdlib._checks.manipulation import ManipulationBounds
 from rdlib._core.estimate import Estimate, columns_behind, record_of
 from rdlib._core.sample import Roles
 from rdlib._core.window import both_sides
@@ -40,6 +41,9 @@ class Column:
                 numbers |= {name: plain[name] for name in ("estimate", "std_error", *_STAGES)}
                 method = result.conventional.method.replace(":", ", robust interval:", 1)
                 numbers["method"] = method
+        if isinstance(result, ManipulationBounds):  # whose estimate ignores the manipulation
+            numbers |= {"estimate": math.nan, "std_error": math.nan}
+            numbers |= {"low": result.low, "high": result.high, "share": result.share}
         marks = "*" * sum(result.p_value < level for level in STARS) if stars else ""
         roles = columns_behind(result)
         return cls(label, numbers, result.pieces, roles, result.cautions, decimals, marks, is_mixed)
@@ -62,6 +66,8 @@ class Column:
             names = [f"{row}_left", f"{row}_right"]
         elif row in ("first_stage", "reduced_form"):
             names = [row, f"{row}_std_error"]
+        elif row == "bounds":
+            names = ["low", "high"]
         elif row == "interval":
             names = ["conf_low", "conf_high", "gap_low", "gap_high"]
         else:
@@ -97,7 +103,7 @@ def _robust(columns: Sequence[Column]) -> str:
 
 def _estimate(columns: Sequence[Column]) -> Rows:
     label = "Conventional estimate" if _robust(columns) else "Estimate"
-    return [(label, [column.show("estimate") + column.stars for column in columns])]
+    return [(label, [c.show("estimate") and c.show("estimate") + c.stars for c in columns])]
 
 
 def _interval(columns: Sequence[Column]) -> Rows:
@@ -134,10 +140,12 @@ def _names(*names: Hashable) -> str:
 ROWS: dict[str, Maker] = {
     "estimate": _estimate,
     "std_error": _row("Std. error", lambda column: column.in_parentheses("std_error")),
+    "bounds": _row("Bounds", lambda c: " to ".join(map(c.show, c.numbers_in("bounds")))),
     "interval": _interval,
     "p_value": _p_value,
     "first_stage": _stage("First stage", "first_stage"),
     "reduced_form": _stage("Reduced form", "reduced_form"),
+    "share": _number("Share manipulating", "share"),
     "outcome": _row("Outcome", lambda column: str(column.roles.outcome)),
     "method": _row("Method", lambda column: column.numbers["method"].partition(":")[0]),
     "bandwidth": _one_or_two("Bandwidth", "bandwidth", "left / right"),
@@ -160,7 +168,7 @@ def usual_rows(columns: Sequence[Column]) -> list[str]:
         unusual.add("outcome")
     if _robust(columns):  # the labels give the method, and that literature prints the p-value
         unusual.remove("p_value")
-        if not any("kink" in column.numbers["method"] for column in columns):
+        if all(c.numbers["method"].startswith("Conventional, robust") for c in columns):
             unusual.add("method")
     return [
         name

@@ -69,10 +69,10 @@ def table(
         are three, and more or fewer where the standard error is very small or large.
     rows
         A mapping adds rows of your own: each is one value, one for each column, or a mapping by
-        label. A list chooses among "estimate", "std_error", "interval", "p_value", "first_stage",
-        "reduced_form", "outcome", "method", "bandwidth", "bias_bandwidth", "bound", "n_left",
-        "n_right", "n_obs", "covariates", "fixed_effects", "clusters" and "weights". By default
-        those that apply are shown.
+        label. A list chooses among "estimate", "std_error", "bounds", "interval", "p_value",
+        "first_stage", "reduced_form", "share", "outcome", "method", "bandwidth", "bias_bandwidth",
+        "bound", "n_left", "n_right", "n_obs", "covariates", "fixed_effects", "clusters" and
+        "weights". By default those that apply are shown.
     notes
         Text to put under the table, before the notes that explain it and any cautions.
     conventional
