@@ -5,10 +5,13 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from rdlib import datasets
+from rdlib._checks.binned import bins
 from rdlib._checks.density.choose import density_test
 from rdlib._checks.density.result import DensityTest
+from rdlib._checks.manipulation import manipulation_bounds
 from rdlib._checks.sweeps import balance, placebo_cutoffs, sensitivity
 from rdlib._checks.unconfoundedness import unconfounded
+from rdlib._checks.window_choice import select_window
 from rdlib._core.design import Design
 from rdlib._core.estimate import Estimate
 from rdlib._data.collapse import collapse
@@ -16,9 +19,11 @@ from rdlib._data.errors import RDError, WeakFirstStageWarning
 from rdlib._data.reading.read import read_data
 from rdlib._estimators.anderson_rubin.estimator import anderson_rubin
 from rdlib._estimators.bme import bme
+from rdlib._estimators.groups import by_group
 from rdlib._estimators.honest import honest
 from rdlib._estimators.lee_card import LeeCardEstimate, lee_card
 from rdlib._estimators.local_poly import local_poly
+from rdlib._estimators.randomisation.estimator import local_random
 from rdlib._estimators.robust import RobustEstimate, robust
 from rdlib._estimators.series.estimator import SeriesEstimate, series
 from rdlib._report.report import report
@@ -46,7 +51,9 @@ __all__ = [
     "anderson_rubin",
     "balance",
     "binary_index",
+    "bins",
     "bme",
+    "by_group",
     "collapse",
     "curvature_bound",
     "curvature_lower_bound",
@@ -55,12 +62,15 @@ __all__ = [
     "honest",
     "lee_card",
     "local_poly",
+    "local_random",
+    "manipulation_bounds",
     "placebo_cutoffs",
     "plot",
     "read_data",
     "report",
     "robust",
     "select_bandwidth",
+    "select_window",
     "sensitivity",
     "series",
     "simulation",

@@ -1,12 +1,9 @@
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
 
 import rdlib as rd
-
-matplotlib.use("Agg")
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -30,14 +27,6 @@ def samples():
         "rcp": load("retirement").assign(log_cn=lambda rows: np.log(rows["cn"])),
         "cghs": load("oreopoulos").assign(log_earnings=lambda rows: np.log(rows["earnings"])),
     }
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    import matplotlib.pyplot as plt
-
-    plt.close("all")
 
 
 @pytest.fixture

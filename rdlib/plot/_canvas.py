@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from rdlib._core.design import Design, scale_of, scores_of
 
 DARK, ACCENT, GREY, PALE = "#1f4e79", "#b4531a", "#555555", "#dfe6ee"
+MOST_DOTS = 120  # up to which each score gets its own
 
 
 def use_style() -> None:
@@ -41,9 +42,17 @@ def position(design: Design, x: Any) -> Any:
     return moments
 
 
+def _boundary(design: Design) -> float:
+    """The cutoff; but if a coarse score takes that value, halfway to its neighbour across it."""
+    cells = scores_of(design)
+    last, first = cells.x[cells.split - 1 : cells.split + 1]
+    is_coarse = cells.score_codes[-1] < MOST_DOTS
+    return float(last + first) / 2 if is_coarse and 0 in (last, first) else 0.0
+
+
 def mark_cutoff(ax: Axes, design: Design) -> None:
     scale = scale_of(design)
-    ax.axvline(position(design, 0.0), color=GREY, linewidth=0.9, linestyle=":")
+    ax.axvline(position(design, _boundary(design)), color=GREY, linewidth=0.9, linestyle=":")
     if scale.kind is None:
         if not (scores_of(design).score % 1).any() and ax.get_xscale() == "linear":
             ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))

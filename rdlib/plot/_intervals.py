@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rdlib._core.estimate import Estimate
 from rdlib._data.columns import find_column
 from rdlib._data.errors import RDError
-from rdlib.plot._canvas import DARK, GREY, PALE, axes, literal
+from rdlib.plot._canvas import ACCENT, DARK, GREY, PALE, axes, literal
 
 _AXIS_LABELS = {
     "bandwidth": "Bandwidth",
@@ -49,7 +49,8 @@ def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> A
             )
         ends = np.clip(ends, *edges)
     ax.hlines(pieces[:, 0], ends[:, 0], ends[:, 1], color=DARK)
-    ax.scatter([r.estimate for r in results], rows, s=16, color=DARK, zorder=3)
+    # A thin mark cannot hide a short interval.
+    ax.scatter([r.estimate for r in results], rows, s=45, marker="|", color=ACCENT, zorder=3)
     ax.set_yticks(rows, [literal(label) for label in estimates])
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.locator_params(axis="x", nbins=6)  # long labels leave the axis short
@@ -93,5 +94,7 @@ def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = 
         ax.plot(table[x], table[limit], color=DARK, linewidth=0.8, linestyle="--", label=label)
     ax.axhline(0, color=GREY, linewidth=0.9, linestyle=":")
     ax.set(xlabel=literal(_AXIS_LABELS.get(x, x)), ylabel="Effect")
+    if table[x].dtype.kind in "iuf":
+        ax.locator_params(axis="x", nbins=5)  # bounds have many digits
     ax.legend()
     return ax

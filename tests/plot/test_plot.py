@@ -96,3 +96,61 @@ def test_names_are_not_read_as_mathematics_and_dates_are_drawn():
     for ax in (rd.plot.fit(design, rd.local_poly(design, 200)), rd.plot.density(design)):
         ax.figure.savefig(io.BytesIO())  # malformed mathematics would raise here
         assert any("1950" in label.get_text() for label in ax.get_xticklabels())
+
+
+def test_bins_and_their_intervals_are_those_of_the_table(samples):
+    design = rd.Design(samples["senate"], "vote", "margin", 0)
+    table = rd.bins(design, method="qs", window=50)
+    estimate = rd.local_poly(design, 20)
+    for ax in (
+        rd.plot.dots(design, bins="qs", intervals=True, window=50),
+        rd.plot.fit(design, estimate, bins="qs", intervals=True, window=50),
+    ):
+        assert dots_of(ax)[0] == approx(table[["x", "mean"]].to_numpy())
+        limits = np.array(ax.collections[1].get_segments())[:, :, 1]
+        assert limits == approx(table[["conf_low", "conf_high"]].to_numpy())
+
+
+def test_the_bands_at_the_cutoff_add_up_to_the_estimates_interval():
+    design = rd.Design(by_rows.simulate(8, 2000), "y", "x", 0)
+    result = rd.local_poly(design, 0.5, order=2)
+    bands = (
+        each.get_paths()[0].vertices
+        for each in rd.plot.fit(design, result, band=True).collections[1:]
+    )
+    widths = [np.ptp(band[band[:, 0] == 0, 1]) for band in bands]
+    assert np.hypot(*widths) == approx(result.conf_high - result.conf_low)
+
+
+def test_a_kink_is_the_gap_between_the_drawn_slopes():
+    design = rd.Design(by_rows.simulate(9, 2000), "y", "x", 0)
+    result = rd.robust(design, 0.6, deriv=1, scale=2).conventional
+    left, right = (
+        np.polyfit(*line.get_data(), 1)[0] for line in rd.plot.fit(design, result).lines[-2:]
+    )
+    assert 2 * (right - left) == approx(result.estimate)
+
+
+def test_the_density_bands_are_centred_on_what_the_test_compares(samples):
+    design = rd.Design(samples["senate"], None, "margin", 0)
+    test = rd.density_test(design, "local-poly")
+    bands = (each.get_paths()[0].vertices for each in rd.plot.density(design, test).collections)
+    left, right = (np.unique(band[band[:, 0] == 0, 1]) for band in bands)
+    assert right.mean() - left.mean() == approx(test.estimate)
+    assert np.hypot(np.ptp(left), np.ptp(right)) == approx(3.92 * test.std_error, rel=1e-3)
+
+
+@pytest.mark.parametrize("kernel", ["triangular", "optimal"])
+def test_the_drawn_weights_give_the_estimate(samples, kernel):
+    design = rd.Design(samples["social_security"], "receives", "age", 62)
+    result = rd.honest(design, 0.002, kernel=kernel)
+    ages, weights = rd.plot.weights(design, {"one": result}).lines[0].get_data()
+    assert np.nansum(weights * design.to_cells().set_index("x")["mean"][ages]) == approx(
+        result.estimate
+    )
+
+
+def test_the_cutoffs_line_passes_between_the_dots_of_a_discrete_score(samples):
+    ax = rd.plot.dots(rd.Design(samples["social_security"], "receives", "age", 62))
+    assert ax.lines[0].get_xdata()[0] == 61.5
+    assert (ax.collections[0].get_facecolors()[:, 0] == 1).tolist() == [True] * 12 + [False] * 9

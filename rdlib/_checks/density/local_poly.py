@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import special
 
-from rdlib._core.cells import SIDES, Cells
+from rdlib._core.cells import SIDES, Cells, Side
 from rdlib._core.fit import Fit
 from rdlib._core.kernels import KERNELS
 from rdlib._core.one_side import OneSide
@@ -110,3 +110,39 @@ def _bandwidths(cells: Cells, sides: list[OneSide]) -> Floats:
     joint = optimal(variance.sum(), np.array([bias[1] - bias[0], bias.sum()]))
     joint = np.clip(joint, floors(_ORDER).max(), ranges.max())
     return np.array([np.median([width, *joint]) for width in own])
+
+
+def density_band(cells: Cells, side: Side, bandwidth: float, level: float) -> tuple[Floats, Floats]:
+    """Ten points out to three bandwidths; and at each the density, and the limits of its band.
+
+    The band is centred on the cubic fit's slope, so the quadratic's need not lie in its middle.
+    """
+    own = cells.take(cells.side(side))
+    x, count = (
+        own.x[np.diff(own.score_codes, prepend=-1) > 0],
+        np.bincount(own.score_codes, own.count),
+    )
+    # Dividing by the rows of both sides scales this side's density to its share of them.
+    distribution = (np.cumsum(count) - 1) / (cells.total_rows - 1)
+    furthest = x[0] if side == "left" else x[-1]
+    points, found = np.linspace(0, np.clip(furthest, -3 * bandwidth, 3 * bandwidth), 10), []
+    for point in points:
+        near = np.flatnonzero(np.abs(x - point) < bandwidth)
+        if len(near) <= _ORDER + 2:
+            found.append([np.nan] * 3)
+            continue
+        u = (x[near] - point) / bandwidth
+        root = np.sqrt(count[near] * (1 - np.abs(u)))
+        quadratic, cubic = (
+            np.linalg.pinv(np.vander(u, order + 1, True) * root[:, None])[1] * root / bandwidth
+            for order in (_ORDER, _ORDER + 1)
+        )
+        above = np.cumsum(cubic[::-1])[::-1] - cubic / count[near]
+        half = (
+            special.ndtri((1 + level) / 2)
+            * math.sqrt(count[near] @ above**2)
+            / (cells.total_rows - 1)
+        )
+        centre = cubic @ distribution[near]
+        found.append([quadratic @ distribution[near], centre - half, centre + half])
+    return points, np.array(found).T
