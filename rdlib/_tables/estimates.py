@@ -158,7 +158,7 @@ def _explanations(columns: Sequence[Column], rows: Sequence[str], stars: bool) -
     def grouped(texts: Iterable[tuple[str, str]]) -> dict[str, str]:
         labels: dict[str, list[str]] = {}
         for label, text in texts:
-            labels.setdefault(text, []).append(label)
+            labels.setdefault(text, []).append(label if label[:1] == "(" else f"“{label}”")
         return {
             text: "all columns" if len(each) == len(columns) > 1 else ", ".join(each)
             for text, each in labels.items()

@@ -61,7 +61,7 @@ def test_a_conventional_estimate_with_the_robust_interval_is_labelled_and_record
     cells = table.to_frame()["(1)"]
     assert cells["Conventional estimate"] == f"{robust.conventional.estimate:.3f}"
     assert cells["Robust 95% interval"] == f"[{robust.conf_low:.3f}, {robust.conf_high:.3f}]"
-    assert "In Robust, the estimate and its" in repr(rd.table(results, conventional=True))
+    assert "In “Robust”, the estimate and its" in repr(rd.table(results, conventional=True))
     exhibits = rd.Exhibits("demo", tmp_path)
     exhibits.table("t", table)
     exhibits.record("P", "T", table)

@@ -77,6 +77,8 @@ CHANGES = {
         "seed": 1,
     },
     "which_interval": {"runs": 3, "scenarios": ["Coarse score"], "level": 0.8, "seed": 1},
+    "head_start": {"bandwidth": 8, "window": 1.5, "level": 0.9, "seed": 1},
+    "senate": {"window": 1.0, "bins": "qsmv", "level": 0.9, "seed": 1},
 }
 # Smaller simulations, for the runs that only ask whether a parameter matters.
 QUICK = {
