@@ -43,7 +43,7 @@ external: $(READY) ## Check the numbers that need outside data; FROM=DIR skips t
 archive: $(READY) ## Write the journal deposit, dist/replication.zip, from the last make
 	$(BIN)/python -m rdlib archive
 
-assignments: $(READY) ## Build the student versions and the key, in build/assignments
+assignments: $(READY) ## Build the folder for students and the key, in build/assignments
 	$(BIN)/python -m rdlib assignments
 
 engines: $(READY) ## Add Polars, Dask and Spark (large), so that their tests run too
@@ -55,6 +55,7 @@ bench: ## Time rdlib beside its peers, in an environment of their own under buil
 		--requirement benchmarks/peers.txt --editable ".[duckdb]"
 	build/bench/bin/python benchmarks/against_peers.py
 	build/bench/bin/python benchmarks/with_options.py
+	build/bench/bin/python benchmarks/plots_and_randomisation.py
 	build/bench/bin/python benchmarks/at_scale.py
 
 notebooks: all ## Maintainers: store the fresh outputs in notebooks/

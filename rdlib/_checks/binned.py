@@ -76,7 +76,7 @@ def bins(
             scores = pd.Series(scale.original(scores[known]), index=np.flatnonzero(known))
             scores = scores.reindex(range(len(known)))
         table[name] = scores
-    return pd.DataFrame(table)
+    return pd.DataFrame(table, copy=False)
 
 
 def variable_of(design: Design, column: Hashable | None, method: Binning | None) -> Cells:
@@ -114,12 +114,13 @@ def binned(cells: Cells, method: Binning, level: float) -> dict[str, Any]:
         counts = int(given[0]), int(given[1])
     by_quantiles = isinstance(method, str) and method.startswith("qs")
     left, right = (_edges(cells, s, n, by_quantiles) for s, n in zip(SIDES, counts, strict=True))
-    x = cells.x + cells.slack(np.abs(cells.x))
     lows = np.concatenate([left[:-1], right[:-1]])
-    numbers = np.append(
-        left[1:-1].searchsorted(x[: cells.split], "right"),
-        counts[0] + right[1:-1].searchsorted(x[cells.split :], "right"),
+    starts = cells.x.searchsorted(lows - cells.slack(np.abs(lows)))
+    starts = np.append(
+        starts[: counts[0]].clip(max=cells.split), starts[counts[0] :].clip(cells.split)
     )
+    starts[[0, counts[0]]] = 0, cells.split
+    numbers = np.repeat(np.arange(len(lows)), np.diff(starts, append=len(cells)))
     edges = {"low": lows, "high": np.concatenate([left[1:], right[1:]])}
     return {"side": np.repeat(SIDES, counts)} | edges | means_by(cells, numbers, len(lows), level)
 
@@ -138,8 +139,13 @@ def _edges(cells: Cells, side: Side, count: int, by_quantiles: bool) -> Floats:
 def means_by(cells: Cells, numbers: Integers, count: int, level: float) -> dict[str, Any]:
     """For the lines that share a number: rows, weight, mean score, and mean with its error."""
 
+    starts = numbers.searchsorted(np.arange(count + 1))  # the numbers ascend
+    used = np.flatnonzero(np.diff(starts))
+
     def totals(values: Floats) -> Floats:
-        return np.bincount(numbers, values, count)
+        sums = np.zeros(count)
+        sums[used] = np.add.reduceat(values, starts[used])
+        return sums
 
     n, mass = totals(cells.count), totals(cells.mass)
     mass[mass == 0] = np.nan

@@ -11,6 +11,7 @@ import numpy as np
 
 from rdlib._core.cells import SIDES, Cells, Side
 from rdlib._core.fit import Fit
+from rdlib._data.columns import Floats
 
 # Even or quantile spacing; "mv" to mimic the variance; "pr" to estimate it by regression.
 METHODS = tuple(s + aim + by for s in ("es", "qs") for aim in ("", "mv") for by in ("", "pr"))
@@ -19,25 +20,33 @@ _TIED_SHARE = 0.2  # of a side's rows; from here on, gaps between neighbours say
 
 def bin_counts(cells: Cells, method: str) -> tuple[int, int]:
     """For one variable without covariates. The rule counts rows, and ignores their weights."""
-    ties = max(1 - len(cells.distances(side)) / cells.n_rows(side) for side in SIDES)
+    ties = max(1 - _n_scores(cells.x[cells.side(side)]) / cells.n_rows(side) for side in SIDES)
     by_regression = method.endswith("pr") or ties >= _TIED_SHARE
     left, right = (_count(cells, side, method, by_regression) for side in SIDES)
     return left, right
 
 
+def _n_scores(x: Floats) -> int:
+    return 1 + int(np.count_nonzero(x[1:] > x[:-1]))
+
+
 def _count(cells: Cells, side: Side, method: str, by_regression: bool) -> int:
-    own, n, scores = cells.take(cells.side(side)), cells.total_rows, len(cells.distances(side))
+    own, n, scores = (
+        cells.take(cells.side(side)),
+        cells.total_rows,
+        _n_scores(cells.x[cells.side(side)]),
+    )
     x, count, rows = own.x, own.count, own.total_rows
     y = own.mean[:, 0]
     within = own.within_squares(np.ones(1)) / own.mass
     spread = count @ (within + (y - count @ y / rows) ** 2) / max(rows - 1, 1)
     if scores < 3 or spread == 0:
         return scores if scores < 3 else 1
-    moments = replace(own, mean=np.column_stack([y, y**2 + within]), scatter=None, sums=None)
-    quartic = Fit(moments, count, min(4, scores - 1))
-    mean, square = quartic.polynomial(side, 0), quartic.polynomial(side, 1)
-    gaps, middles, reach = np.diff(x), (x[1:] + x[:-1]) / 2, np.abs(x[[0, -1]]).max()
-    is_even = method.startswith("es")
+    gaps, reach, is_even = np.diff(x), max(-x[0], x[-1]), method.startswith("es")
+    if by_regression or "mv" not in method:
+        moments = replace(own, mean=np.column_stack([y, y**2 + within]), scatter=None, sums=None)
+        quartic, middles = Fit(moments, count, min(4, scores - 1)), x[:-1] + gaps / 2
+        mean, square = quartic.polynomial(side, 0), quartic.polynomial(side, 1)
     if by_regression:
         at = middles if is_even else x
         noise = square(at) - mean(at) ** 2
@@ -46,8 +55,8 @@ def _count(cells: Cells, side: Side, method: str, by_regression: bool) -> int:
     else:
         # The rows within a line have no order, so this is the mean of Δy² over all orders.
         steps = np.diff(y) ** 2 + within[1:] + within[:-1]
-        total = steps.sum() + 2 * count @ within
-        variance = gaps @ steps / (2 * reach) if is_even else total / (2 * rows)
+        variance = gaps @ steps / reach if is_even else (steps.sum() + 2 * count @ within) / rows
+        variance /= 2
     if variance <= 0:
         return scores
     if "mv" in method:

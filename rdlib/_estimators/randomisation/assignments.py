@@ -11,7 +11,7 @@ from rdlib._core.cells import Cells
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError
 
-_BLOCK, _MOST_KEPT = 1 << 18, 10**8  # entries
+_BLOCK, _MOST_KEPT = 1 << 16, 10**8  # entries
 _TIE = 1e-9  # statistics this near, relative to their size, differ only by rounding
 
 
@@ -44,12 +44,13 @@ class Assignments:
         for start in range(0, self.count, size):
             count = min(size, self.count - start)
             if self.is_exact:
-                chosen = np.array(list(itertools.islice(subsets, count)))
-            else:
-                keys = rng.random((count, self.n_units))
-                chosen = keys.argpartition(self.n_treated - 1, axis=1)[:, : self.n_treated]
-            block = np.zeros((count, self.n_units))
-            np.put_along_axis(block, chosen, 1, axis=1)
+                block = np.zeros((count, self.n_units))
+                np.put_along_axis(
+                    block, np.array(list(itertools.islice(subsets, count))), 1, axis=1
+                )
+            else:  # the units with the smallest random keys
+                keys, last = rng.random((count, self.n_units)), self.n_treated - 1
+                block = np.less_equal(keys, np.partition(keys, last)[:, last, None], out=keys)
             yield block
 
     def differences(self, columns: Floats) -> tuple[Floats, Floats]:
