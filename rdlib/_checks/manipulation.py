@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from rdlib._checks.density.counts import counts_of
+from rdlib._checks.density.heaping import has_mass_points, is_heaped
 from rdlib._core.cells import SIDES, Cells
-from rdlib._core.design import Design, check_design, refuse
+from rdlib._core.design import Design, cells_of, check_design, refuse, scale_of
 from rdlib._core.estimate import Estimate, number_format
 from rdlib._core.kernels import kernel_weights
 from rdlib._core.results import build
@@ -17,7 +19,7 @@ from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_integer, check_level, check_number
 from rdlib._estimators.local_poly import local_poly
 
-_BINS = 25  # on a side, for the density of a continuous score
+_MASS_POINT = 0.05  # the share of a side's rows at one outcome
 _MOST_SHARE = 0.99
 
 
@@ -38,6 +40,9 @@ class ManipulationBounds(Estimate):
     low: float
     high: float
     share: float
+
+    def _own_columns(self) -> dict[str, object]:
+        return {"low": self.low, "high": self.high, "share": self.share}
 
     def _lines(self) -> dict[str, str]:
         show, usual = number_format(self), super()._lines()
@@ -105,15 +110,17 @@ def manipulation_bounds(
     untreated, treated = sides[:: rows.sign]
 
     def estimates(mass: Floats) -> tuple[float, Floats, float]:
-        """The share before it is held in range, the treated distribution, the untreated mean."""
+        """The share before it is held in range, the treated distribution, and the jump."""
         ratio = 0.0 if share is not None else untreated.density(mass) / treated.density(mass)
-        other = untreated.trimmed_means(untreated.distribution(mass), 0)[0]
-        return 1 - ratio if share is None else share, treated.distribution(mass), other
+        jump = treated.mean(mass) - untreated.mean(mass)
+        return 1 - ratio if share is None else share, treated.distribution(mass), jump
 
-    def bounds(p: float, distribution: Floats, other: float) -> Floats:
-        return treated.trimmed_means(distribution, min(max(p, 0), _MOST_SHARE)) - other
+    def bounds(p: float, distribution: Floats, jump: float) -> Floats:
+        """The jump, plus what trimming does to the treated mean."""
+        trimmed = treated.trimmed_means(distribution, min(max(p, 0), _MOST_SHARE))
+        return jump + trimmed - treated.trimmed_means(distribution, 0)
 
-    raw, distribution, other = estimates(rows.mass)
+    raw, distribution, jump = estimates(rows.mass)
     units = (
         np.unique(rows.clusters[0].codes, return_inverse=True)[1]
         if rows.clusters
@@ -127,10 +134,14 @@ def manipulation_bounds(
     # The bootstrap fails where the share is near zero, so the interval takes it as further off.
     noise = float(np.std([each[0] for each in resampled]))
     tilted = max(raw, math.sqrt(math.log(count)) * noise)
-    errors = np.std([bounds(p - raw + tilted, f, mean) for p, f, mean in resampled], axis=0)
-    low, high = bounds(raw, distribution, other)
+    errors = np.std([bounds(p - raw + tilted, f, j) for p, f, j in resampled], axis=0)
+    low, high = bounds(raw, distribution, jump)
     cautions = list(naive.cautions)
-    if raw < -2.58 * noise:
+    if share is None and _is_heaped(design, max(both_sides(bandwidth))):
+        cautions.append(
+            "The score is heaped, and a heap at the cutoff passes for sorting. Give share=."
+        )
+    elif raw < -2.58 * noise:
         cautions.append(
             "The score bunches on the untreated side, and these bounds allow only for sorting into "
             "treatment. Reverse treated= to bound the effect of its absence."
@@ -144,7 +155,7 @@ def manipulation_bounds(
         std_error=naive.std_error,
         level=level,
         bandwidth=bandwidth,
-        limits=_imbens_manski(bounds(tilted, distribution, other), errors, level),
+        limits=_imbens_manski(bounds(tilted, distribution, jump), errors, level),
         method="Bounds under manipulation: local linear fit, triangular kernel",
         notes=[f"The interval is from {draws:,} bootstrap draws."],
         cautions=cautions,
@@ -152,6 +163,11 @@ def manipulation_bounds(
         high=float(high),
         share=float(min(max(raw, 0), _MOST_SHARE)) if share is None else float(share),
     )
+
+
+def _is_heaped(design: Design, reach: float) -> bool:
+    cells = cells_of(design)
+    return is_heaped(counts_of(cells, scale_of(design)), reach) or has_mass_points(cells, reach)
 
 
 def _intercept_weights(x: Floats, weight: Floats) -> Floats:
@@ -167,29 +183,42 @@ class _Side:
         self._rows = rows.side(SIDES[index])
         self._x = np.abs(rows.x[self._rows])
         self._kernel = np.maximum(kernel_weights(self._x, bandwidth, "triangular"), 0)
-        self._outcomes, self._outcome = np.unique(rows.mean[self._rows, 0], return_inverse=True)
-        scores, self._cell = np.unique(self._x, return_inverse=True)
-        step = np.diff(np.unique(rows.x))
-        is_grid = np.abs(step / step.min() - np.round(step / step.min())).max() < 0.05
-        self._is_discrete = bool(
-            is_grid and np.median(step) < 1.5 * step.min() and len(rows) > 2 * len(step)
-        )
-        self._centres, self._width = scores, 1.0
-        if not self._is_discrete:
-            edges = np.linspace(rows.donut, min(bandwidth, scores[-1]), _BINS + 1)
-            self._cell = np.clip(edges.searchsorted(self._x) - 1, 0, _BINS - 1)
-            self._centres, self._width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
-        self._cell_kernel = np.maximum(kernel_weights(self._centres, bandwidth, "triangular"), 0)
+        self._y = rows.mean[self._rows, 0]
+        self._outcomes, self._outcome = np.unique(self._at_cutoff(rows.mass), return_inverse=True)
+        self._scores, self._score = np.unique(self._x, return_inverse=True)
+        gaps = np.diff(np.unique(rows.x))
+        steps, is_tied = gaps / gaps.min(), len(rows) > 2 * len(gaps)
+        is_even = np.abs(steps - np.round(steps)).max() < 0.05 and np.median(steps) < 1.5
+        self._is_grid = bool(is_tied and is_even)
+        # Off a grid, each score stands for the stretch that is nearer to it than to any other.
+        half = float(np.median(gaps)) / 2
+        inner = self._scores[0] - half if is_tied else min(rows.donut, self._scores[0] - half)
+        middles = (self._scores[1:] + self._scores[:-1]) / 2
+        self._stretches = np.diff([inner, *middles, self._scores[-1] + half])
+        self._score_kernel = np.maximum(kernel_weights(self._scores, bandwidth, "triangular"), 0)
+
+    def _at_cutoff(self, mass: Floats) -> Floats:
+        """The outcomes without their slope, which would pass for spread. Those that repeat a value
+        stay as they are, since moving them would spread that value out."""
+        repeats = np.unique(self._y, return_counts=True)[1]
+        if repeats.max() > max(_MASS_POINT * len(self._y), 1):
+            return self._y
+        slope = np.polyfit(self._x, self._y, 1, w=np.sqrt(self._kernel * mass[self._rows]))[0]
+        return self._y - slope * self._x
 
     def density(self, mass: Floats) -> float:
-        """A line through the counts. Those of a discrete score are also its weights."""
-        counts = np.bincount(self._cell, mass[self._rows], len(self._centres))
-        weight = self._cell_kernel * (counts if self._is_discrete else np.ones(len(counts)))
-        limit = _intercept_weights(self._centres, weight) @ counts
-        return float(max(limit, 1e-6 * counts.mean()) / self._width)
+        """A line through the counts. Those on a grid are also its weights."""
+        counts = np.bincount(self._score, mass[self._rows])
+        rates = counts if self._is_grid else counts / self._stretches
+        weight = counts if self._is_grid else self._stretches
+        limit = _intercept_weights(self._scores, self._score_kernel * weight) @ rates
+        return float(max(limit, 1e-6 * np.average(rates, weights=weight)))
+
+    def mean(self, mass: Floats) -> float:
+        return float(_intercept_weights(self._x, self._kernel * mass[self._rows]) @ self._y)
 
     def distribution(self, mass: Floats) -> Floats:
-        """At every outcome but the largest. Making it monotone in this way keeps its mean."""
+        """At every outcome but the largest, made monotone and held between 0 and 1."""
         from scipy.optimize import isotonic_regression  # slow to import
 
         weights = _intercept_weights(self._x, self._kernel * mass[self._rows])

@@ -154,7 +154,7 @@ class Estimate:
 
         If the sides have bandwidths of their own, those are in `bandwidth_left` and
         `bandwidth_right`, and `bandwidth` is missing. A set of two half-lines leaves out the values
-        between `gap_low` and `gap_high`.
+        between `gap_low` and `gap_high`. Bounds under manipulation add `low`, `high` and `share`.
         """
         return pd.DataFrame([record_of(self)])
 
@@ -212,6 +212,10 @@ class Estimate:
     @property
     def _remarks(self) -> list[str]:
         return [note for note in self.notes if note not in self.cautions]
+
+    def _own_columns(self) -> dict[str, object]:
+        """What a kind of estimate adds to `tidy`."""
+        return {}
 
     def _lines(self) -> dict[str, str]:
         show = number_format(self)
@@ -296,6 +300,7 @@ def record_of(estimate: Estimate) -> dict[str, object]:
         "cautions": " ".join(estimate.cautions),
     }
     values = {name: own[name] if name in own else getattr(estimate, name) for name in TIDY_COLUMNS}
+    values |= estimate._own_columns()
     return {name: math.nan if value is None else value for name, value in values.items()}
 
 

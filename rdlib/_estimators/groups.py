@@ -211,18 +211,16 @@ class Groups(Mapping[Any, Estimate]):
         )
 
     def _shown(self) -> pd.DataFrame:
-        columns = [
-            "estimate",
-            "std_error",
-            "conf_low",
-            "conf_high",
-            "p_value",
-            "bandwidth",
-            "n_obs",
-        ]
         table = pd.DataFrame([record_of(each) for each in self.values()], index=list(self))
-        has_cautions = (table["cautions"] != "").any()
-        return table[[*columns, "cautions"] if has_cautions else columns].rename_axis(self._column)
+        columns = ["low", "high", "share"] if "share" in table else ["estimate", "std_error"]
+        columns += ["conf_low", "conf_high", "p_value"]
+        if table["bandwidth"].isna().any():
+            columns += ["bandwidth_left", "bandwidth_right", "n_obs"]
+        else:
+            columns += ["bandwidth", "n_obs"]
+        if (table["cautions"] != "").any():
+            columns.append("cautions")
+        return table[columns].rename_axis(self._column)
 
     def __repr__(self) -> str:
         return "\n".join([self._shown().to_string(), *(f"Note: {note}" for note in self._notes)])

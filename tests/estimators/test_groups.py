@@ -137,3 +137,9 @@ def test_what_cannot_be_done_is_named():
         rd.by_group(design, "k", rd.bme, bandwidth=1).difference(0, 1)
     with pytest.raises(rd.RDError, match="no group 2"):
         rd.by_group(design, "k").difference(2, 1)
+
+
+def test_groups_print_their_bounds_and_each_sides_bandwidth(samples):
+    design = rd.Design(samples["senate"], "vote", "margin", 0)
+    bounds = rd.by_group(design, "class", rd.manipulation_bounds, bandwidth=(10, 20), draws=20)
+    assert "share" in repr(bounds) and "NaN" not in repr(bounds)
