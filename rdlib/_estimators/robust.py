@@ -147,6 +147,8 @@ def robust(
     if rho is not None and bias_bandwidth is not None:
         raise OptionError("Give bias_bandwidth= or rho=, not both.")
     method, notes = choose_method(design, se, ("nn", *SANDWICHES)), []
+    if method != "nn" and neighbours != 3:
+        raise OptionError(f"neighbours= is for the nn standard error, and this one is {method}.")
     sides = [OneSide(cells, side, kernel) for side in SIDES]
     if bandwidth is None:
         bandwidth, chosen, how = PlugIn(cells, sides, method, tuning).bandwidths(

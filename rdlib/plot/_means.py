@@ -156,8 +156,8 @@ def fit_behind(cells: Cells, estimate: Estimate) -> tuple[Specification, Fit]:
     specification = specification_of(estimate) if isinstance(estimate, Estimate) else None
     if specification is None:
         raise RDError(
-            "This plot needs an estimate that is the gap between two polynomials, such as a robust "
-            "result's .conventional."
+            "This plot needs an estimate that is the gap between two polynomials. Of a robust "
+            "result, pass its .conventional; optimal weights and rounded_down= give no such gap."
         )
     fitted, deriv = fit_window(cells, specification), specification.deriv
     gap = estimate.reduced_form

@@ -116,3 +116,16 @@ def test_the_window_agrees_with_rdwinselect(samples, start):
     assert ours.window == approx(case["chosen"].iloc[0])
     permuted = rd.select_window(design, columns, windows=table["window"], draws=999).table
     assert permuted["p_value"].corr(table["p_value"]) > 0.5
+
+
+@pytest.mark.parametrize("statistic", ["ranks", "ks"])
+def test_a_test_of_order_cautions_on_an_outcome_with_few_values(statistic):
+    x, rng = np.linspace(-1, 1, 200), np.random.default_rng(0)
+    design = rd.Design({"x": x, "y": rng.integers(1, 5, 200) + (x > 0)}, "y", "x", 0)
+    assert any("few values" in c for c in rd.local_random(design, 1, statistic, 199).cautions)
+
+
+def test_a_test_that_cannot_reject_has_no_power():
+    design = rd.Design({"x": [-3, -2, -1, 1, 2, 3], "y": [1, 2, 3, 7, 8, 9]}, "y", "x", 0)
+    with pytest.raises(rd.RDError, match="Power needs"):
+        rd.local_random(design, 3).power(5)

@@ -167,3 +167,9 @@ def test_the_jump_in_the_second_derivative_is_twice_that_in_the_coefficient():
     x = np.linspace(-1, 1, 201)
     design = rd.Design(pd.DataFrame({"x": x, "y": 3 * x**2 * (x >= 0) + x**3}), "y", "x", 0)
     assert rd.robust(design, 0.5, order=2, deriv=2).estimate == approx(6)
+
+
+def test_neighbours_are_refused_where_they_would_not_be_used(samples):
+    design = rd.Design(samples["senate"], "vote", "margin", 0, cluster="state")
+    with pytest.raises(rd.RDError, match="for the nn standard error"):
+        rd.robust(design, neighbours=9)

@@ -25,6 +25,8 @@ from rdlib._estimators.randomisation.statistics import (
     invert_means,
 )
 
+_MOST_TIES = 0.1  # the share of pairs of rows with equal outcomes, for a test of their order
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RandomisationEstimate(Estimate):
@@ -120,9 +122,9 @@ def local_random(
         fields |= {"reduced_form": float(reduced_form), "first_stage": float(first_stage)}
         fields["reduced_form_std_error"] = neyman_error(each, y)
         fields["first_stage_std_error"] = neyman_error(each, w)
-    elif statistic == "means":  # for which power has its usual approximation
-        fields["_degrees"] = math.inf
     low, high, gap = _span(pieces, p_value >= alpha)
+    if statistic == "means" and not rows.fuzzy and math.isfinite(high - low):
+        fields["_degrees"] = math.inf  # power has its usual approximation
     units = f"{each.n_units:,} {'clusters' if rows.clusters else 'rows'}"
     counted = "counts all" if each.is_exact else "draws"
     return build(
@@ -180,6 +182,12 @@ def _cautions(
             "Every constant effect is rejected, so the interval is empty: the two sides' "
             "distributions differ in shape. Use statistic='means' for the mean effect."
         )
+    repeats = np.unique(rows.mean[:, 0], return_counts=True)[1]
+    if statistic != "means" and repeats @ (repeats - 1) > _MOST_TIES * len(rows) * (len(rows) - 1):
+        cautions.append(
+            "The outcome takes few values, so no effect can be the same for everyone. The p-value "
+            "holds, but the estimate and interval do not. Use statistic='means'."
+        )
     x = rows.x - np.where(each.treated, rows.x[each.treated].mean(), rows.x[~each.treated].mean())
     if each.n_units > 5 and x @ x > 1e-18 * (rows.x @ rows.x):
         scores = np.bincount(each.unit, x * net)  # for a test of no slope, which is robust
@@ -194,7 +202,7 @@ def _cautions(
     differ = abs((net**2)[each.treated].mean() - (net**2)[~each.treated].mean()) > 1.5 * spread_test
     if statistic == "means" and differ and neyman_error(each, net) ** 2 > 1.3 * pooled:
         cautions.append(
-            "The side with fewer rows has the larger spread, so the effect varies, and the "
+            "One side has much the larger spread, so the effect varies, and the "
             "interval is too short for the mean effect. Use rd.local_poly with order=0."
         )
     return cautions
