@@ -103,6 +103,7 @@ def merge(file: Path) -> None:
     file = file / marks.MARKS if file.is_dir() else file
     results = Results.load(file.parent)
     marks.merge_marks(results, file)
+    results.save(file.parent)  # so that several markers' files add up
     with replacing(file.with_name(marks.TOTALS)) as partial:
         partial.write_text(marks.totals_csv(results), encoding="utf-8", newline="\n")
     pages.write_feedback(results, file.parent)

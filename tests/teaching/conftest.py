@@ -34,7 +34,7 @@ def master(tmp_path):
             solution=True,
         ),
         cell(
-            "assert twice(0) == 0\n" + hidden.format("assert twice(4321) == 8642"),
+            "assert twice(0) == 0\n" + hidden.format("covert = 4321\nassert twice(covert) == 8642"),
             "test_twice",
             points=3,
         ),

@@ -1,5 +1,6 @@
 """Correct work earns its points however it arrives, and nothing is passed over in silence."""
 
+import os
 import shutil
 import zipfile
 
@@ -50,6 +51,7 @@ LAYOUTS = {
     ],
     "Gradescope": [f"assignment_1_export/submission_{n}/a.ipynb" for n in (7, 8)],
     "wrapped": ["downloads/a.ipynb", "downloads/b.ipynb"],
+    "dated": ["ps1_2026_10_ann.ipynb", "ps1_2026_10_bobby.ipynb"],
     "folders": ["class/ann/a.ipynb", "class/bobby/week 1/a.ipynb"],
 }
 
@@ -129,3 +131,41 @@ def test_a_zip_is_checked_before_it_is_unpacked(master, tmp_path, monkeypatch, n
         archive.writestr(name, "0" * (1001 if name == "huge" else 1))
     assert "is not unpacked" in command("grade", "in.zip").stderr
     assert not (tmp_path / "grades.csv").exists()
+
+
+def test_sections_and_a_shared_prefix_are_not_students(master, tmp_path):
+    places = ["mon/{}", "mon/{}", "tue/{}", *["ps_101_11_{}"] * 3]
+    ids = ["a" * length for length in range(1, 7)]
+    files = {
+        f"{p.format(i)}.ipynb": typed_answer(master, i) for p, i in zip(places, ids, strict=True)
+    }
+    assert grade(tmp_path, files)["points"].to_dict() == dict.fromkeys(ids, 5)
+
+
+def test_ids_typed_as_expressions_and_a_group(master, tmp_path):
+    typed = {"123": "str(123)", "s7": '("s7")', "s4": '"s4";', "mine": "my_id"}
+    files = {}
+    for number, (student, line) in enumerate(typed.items()):
+        work = files[f"submission_{number}/a.ipynb"] = typed_answer(master, student)
+        work.cells[1].source = f'my_id = "mine"\nstudent_id = {line}'
+    people = "  - {':name': Ann, ':sid': s99}\n  - {':name': Bo, ':sid': s7}"
+    files["submission_metadata.yml"] = f"submission_1:\n  ':submitters':\n{people}"
+    grades = grade(tmp_path, files)
+    assert grades["points"].to_dict() == dict.fromkeys(typed, 5)
+    assert grades.loc["s7", "note"] == "Group submission: Ann s99, Bo s7. They share this row."
+
+
+def test_work_in_a_test_or_a_given_line_counts_and_an_unused_edit_is_named(master, tmp_path):
+    above = solved(master, "", "root = size**0.5", "pass")
+    above.cells[5].source = f"root = size**0.5\n{above.cells[5].source}"
+    longer = solved(master, "", "size**0.5", "size")
+    longer.cells[2].source += " ** 0.5"
+    edited = solved(master, "", "size = my_sample()", "size = other = 1\nsize = 2")
+    files = {"above/a.ipynb": above, "longer/a.ipynb": longer, "edited/a.ipynb": edited}
+    files |= {"tie/final.ipynb": solved(master), "tie/old.ipynb": solved(master, "", "2 * x", "x")}
+    hand_in(tmp_path / "in", files)
+    for path in (tmp_path / "in/tie").iterdir():
+        os.utime(path, (0, 0))
+    grades = grade(tmp_path, {})
+    assert grades["points"].to_dict() == {"above": 5, "longer": 5, "edited": 3, "tie": 5}
+    assert "was not used: `size = 2`" in grades.loc["edited", "note"]

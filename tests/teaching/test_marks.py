@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 from classes import grade, solved, untouched
-from nbformat.v4 import new_markdown_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 from packages import command
 
 
@@ -13,6 +13,7 @@ def files(master, tmp_path, monkeypatch):
     below = untouched(master, "=1+1")
     below.cells.append(new_markdown_cell("<script>In a cell of my own</script>"))
     wrong = solved(master, "007", "size**0.5", "size")
+    wrong.cells[8:8] = [new_code_cell("%whos"), new_code_cell("%history")]
     grade(tmp_path, {"a.ipynb": wrong, "b.ipynb": below, "c.ipynb": untouched(master, "../blank")})
     return tmp_path / "grades-files"
 
@@ -69,3 +70,14 @@ def test_grading_again_overwrites_no_marks(files):
     (files.parent / "grades.csv").unlink()
     assert "grades-files-2" in command("grade", "in").stdout
     assert (files / "marks.csv").read_text() == "mine"
+
+
+def test_the_files_of_two_markers_add_up(files):
+    marks = pd.read_csv(files / "marks.csv", dtype=str).set_index("student")
+    for student, mark in (("007", "1"), ("'=1+1", "2")):
+        own = marks.copy()
+        own.loc[student, ["mark", "comment"]] = mark, f"Worth {mark}"
+        own.to_csv(files / "own.csv")
+        assert command("marks", files / "own.csv").exit_code == 0
+    assert pd.read_csv(files / "totals.csv")["written"].tolist() == [0, 1, 2]
+    assert "Worth 1" in (files / "feedback/007.html").read_text(encoding="utf-8")

@@ -22,6 +22,8 @@ class Step:
     is_theirs: bool
     images: tuple[str, ...] = ()
     is_added: bool = False
+    visible: str | None = None  # of a test, the part that students have
+    unused_edits: list[str] = field(default_factory=list)  # a student's, to our statements
     outputs: list[dict[str, Any]] | None = field(default=None, repr=False)  # None until it has run
 
 
@@ -49,6 +51,7 @@ def _own_version(position: int, ours: Any, released: Any, theirs: Cell | None) -
         source, images = (theirs.source, theirs.images) if theirs else (released.source, ())
         return [Step(is_code, source, position, True, images)]
     step = Step(is_code, ours.source if is_code else released.source, position, False)
+    step.visible = released.source if is_test(ours) else None
     if theirs is None or theirs.source == released.source:
         return [step]
     if not is_code:
@@ -59,13 +62,16 @@ def _own_version(position: int, ours: Any, released: Any, theirs: Cell | None) -
         return [step, extra] if extra.source else [step]
     if not (marks.get("locked") or is_test(ours) or "parameters" in ours.metadata.get("tags", [])):
         return [Step(True, theirs.source, position, True)]  # as nbgrader leaves it to them
-    extras = [
-        Step(True, s, position, True, is_added=True) for s in _additions(ours.source, theirs.source)
-    ]
-    imports = [each for each in extras if each.source.startswith(("import ", "from "))]
-    if not is_test(ours):
-        return [step, *extras]
-    return [*imports, step, *(each for each in extras if each not in imports)]
+    above, below, step.unused_edits = _additions(ours.source, theirs.source)
+    if is_test(ours):  # an answer may be typed at the top of its test
+        imports = [each for each in below if each.startswith(("import ", "from "))]
+        above, below = above + imports, [each for each in below if each not in imports]
+    else:
+        above, below = [], above + below
+    before, after = (
+        [Step(True, s, position, True, is_added=True) for s in part] for part in (above, below)
+    )
+    return [*before, step, *after]
 
 
 def _statements(code: str) -> list[ast.stmt]:
@@ -81,23 +87,39 @@ def _defines(statement: ast.stmt) -> set[str]:
     return set()
 
 
-def _additions(ours: str, theirs: str) -> list[str]:
-    """Their new statements, each by itself so that one failure stops no other.
+def _extends(ours: ast.stmt, theirs: ast.stmt) -> bool:
+    """As `data = sample().dropna()` does `data = sample()`."""
+    assignments = ast.Assign | ast.AnnAssign
+    if not (isinstance(ours, assignments) and isinstance(theirs, assignments) and ours.value):
+        return False
+    return ast.dump(ours.value) in map(ast.dump, ast.walk(theirs))
 
-    A statement that takes the place of one of ours is an edit, and is left out.
+
+def _additions(ours: str, theirs: str) -> tuple[list[str], list[str], list[str]]:
+    """Their new statements above the first of ours, the other new ones, and their edits.
+
+    Each stands by itself, so that one failure stops no other. An edit takes the place of one of our
+    statements, and is given by its first line.
     """
     try:
         given, own = _statements(ours), _statements(theirs)
     except (SyntaxError, ValueError, RecursionError):
         lines = theirs.splitlines()
-        return [line for line in lines if line[:1].strip() and line not in ours.splitlines()]
+        return (
+            [],
+            [line for line in lines if line[:1].strip() and line not in ours.splitlines()],
+            [],
+        )
     known, kept = set(map(ast.dump, given)), set(map(ast.dump, own))
-    edited = {name for each in given if ast.dump(each) not in kept for name in _defines(each)}
-    new = (each for each in own if ast.dump(each) not in known)
-    additions = []
-    for statement in new:
-        if _defines(statement) & edited:
-            edited -= _defines(statement)
-        elif not isinstance(statement, ast.Assert):
+    gone = {name: each for each in given if ast.dump(each) not in kept for name in _defines(each)}
+    above, below, edits = list[str](), list[str](), list[str]()
+    additions = above
+    for statement in own:
+        replaced = next((gone.pop(name) for name in _defines(statement) if name in gone), None)
+        if ast.dump(statement) in known or isinstance(statement, ast.Assert):
+            additions = below
+        elif replaced is None or _extends(replaced, statement):
             additions.append(ast.unparse(statement))
-    return additions
+        elif "student_id" not in _defines(statement):  # which is set when the cell runs
+            edits.append(ast.unparse(statement).partition("\n")[0][:80])
+    return above, below, edits

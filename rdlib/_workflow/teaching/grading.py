@@ -84,7 +84,7 @@ class _Grader:
         files = "; ".join(str(each.file) for each in entry.handins)
         result = Result(entry.person, entry.student, entry.assignment, files, status)
         if entry.is_gradable:
-            result = self._counted([self._graded(entry, each) for each in entry.handins])
+            result = self._counted([(h.age, self._graded(entry, h)) for h in entry.handins])
         if entry.assignment:
             cells = self._sets[entry.assignment].master.cells
             result.out_of, result.by_hand = (
@@ -95,11 +95,16 @@ class _Grader:
         return result
 
     @staticmethod
-    def _counted(attempts: list[Result]) -> Result:
-        """The latest submission, unless it is as it was handed out."""
-        tried = [a for a in attempts if a.points or not all(each.is_blank for each in a.answers)]
-        result = (tried or attempts)[-1]
-        for other in (each for each in attempts if each is not result):
+    def _counted(attempts: list[tuple[tuple[float, ...], Result]]) -> Result:
+        """The latest submission, unless it is as it was handed out. Of two as late, the better."""
+
+        def rank(attempt: tuple[tuple[float, ...], Result]) -> tuple[object, ...]:
+            age, result = attempt
+            is_tried = bool(result.points) or not all(each.is_blank for each in result.answers)
+            return is_tried, age, result.points
+
+        result = max(reversed(attempts), key=rank)[1]
+        for other in (each for _, each in attempts if each is not result):
             result.notes.append(
                 f"Second submission: {result.file} is counted, and not {other.file}, which would "
                 f"earn {other.points:g}."
@@ -108,9 +113,7 @@ class _Grader:
 
     def _graded(self, entry: roll.Entry, handin: HandIn) -> Result:
         result = Result(entry.person, entry.student, entry.assignment, str(handin.file), GRADED)
-        student_id = (
-            handin.known_id if handin.is_in_own_folder else roll.typed_id(handin, self._sets)
-        )
+        student_id = handin.known_id if handin.is_in_own_folder else handin.own_id
         beside = {
             each.path.name: each.path
             for each in self._files
@@ -139,5 +142,10 @@ class _Grader:
             stopped = self.runner.run(steps, student_id, Path(folder))
         result.notes += [stopped] if stopped else []
         result.tests = mark_tests(problem_set, versions, steps, stopped)
+        if edits := [edit for step in steps for edit in step.unused_edits]:
+            note = f"An edit to a given cell was not used: `{'`, `'.join(edits)}`."
+            result.notes.append(note)
+            for test in (test for test in result.tests if test.advice):
+                test.advice += f" {note}"
         result.work = written.shown_work(versions, steps)
         result.answers = written.answers_in(result.work, versions)

@@ -15,7 +15,11 @@ from rdlib._workflow.teaching.matching import Recogniser
 from rdlib._workflow.teaching.unpacking import LARGEST_FILE, unpack
 
 _MOODLE = re.compile(r"(?P<sender>.+?_\d+)_assignsubmission_")
-_CANVAS = re.compile(r"(?P<name>[^\W\d_][^_]*)_(?:(?i:late)_)?(?P<user>\d{2,})_(?P<upload>\d{2,})_")
+_CANVAS = re.compile(
+    r"(?P<name>[^\W\d_][^_]*)_(?:(?i:late)_)?"
+    r"(?!20\d\d_[01]\d_|20\d\d[01]\d[0-3]\d_\d{4}(?:\d\d)?_)"  # a date is no user
+    r"(?P<user>\d{2,})_(?P<upload>\d{2,})_"
+)
 _GRADESCOPE = re.compile(r"submission_\d+$")
 _ROSTER = "submission_metadata.yml"  # Gradescope's
 _NO_ONES = re.compile(r"\..*|__MACOSX|__pycache__|Thumbs\.db|desktop\.ini|rd_replication-.*\.whl")
@@ -30,13 +34,21 @@ class HandIn:
     cells: list[Cell] = field(default_factory=list)
     problem: str = ""  # why it cannot be graded
     assignment: str = ""
+    placeholder: str | None = None  # the id that its set comes with
     sender: str = ""  # who handed it in, as far as its path tells
     known_id: str = ""  # from the name of its folder, or from Gradescope
     is_in_own_folder: bool = False  # whose name is then the id
+    group: tuple[str, ...] = ()  # everyone whom Gradescope lists, if there are several
 
     @property
     def typed_ids(self) -> list[str]:
-        return [found for cell in self.cells if cell.is_code for found in typed_ids(cell.source)]
+        return typed_ids("\n".join(cell.source for cell in self.cells if cell.is_code))
+
+    @property
+    def own_id(self) -> str:
+        """The last that the notebook sets, or "" if it still has the one that it came with."""
+        typed = [each for each in self.typed_ids if each.strip() and each != self.placeholder]
+        return typed[-1] if typed else ""
 
     @property
     def age(self) -> tuple[float, ...]:
@@ -59,7 +71,7 @@ def find(source: Path, scratch: Path, recogniser: Recogniser) -> tuple[list[Hand
     while _is_wrapped(files, depth, is_zip):
         depth += 1
     top = source.joinpath(*files[0].file.parts[:depth]) if files else source
-    files = [_with_sender(each, depth, files, roster) for each in files]
+    files = _without_crowds([_with_sender(each, depth, files, roster) for each in files])
     folders = sorted(top.iterdir()) if top.is_dir() else []
     used = {each.file.parts[depth] for each in files}
     empty = [f.name for f in folders if f.is_dir() and not _NO_ONES.fullmatch(f.name)]
@@ -98,17 +110,16 @@ def _read(file: PurePosixPath, path: Path, problem: str, recogniser: Recogniser)
         problem = "it is none of the problem sets"
     if not problem and not any(cell.source.strip() for cell in cells):
         problem = "the notebook is empty"
-    return HandIn(file, path, cells, problem, assignment)
+    return HandIn(file, path, cells, problem, assignment, recogniser.placeholders.get(assignment))
 
 
-def _read_roster(path: Path | None) -> dict[str, tuple[str, str]]:
-    """The name and id behind each of Gradescope's folders."""
+def _read_roster(path: Path | None) -> dict[str, list[tuple[str, str]]]:
+    """The names and ids behind each of Gradescope's folders."""
     try:
         listed = yaml.load(read_text(path), Loader=yaml.BaseLoader) if path else {}
-        people = {folder: each[":submitters"] for folder, each in listed.items()}
         return {
-            folder: (" and ".join(p[":name"] for p in each), each[0].get(":sid", ""))
-            for folder, each in people.items()
+            folder: [(person[":name"], person.get(":sid", "")) for person in each[":submitters"]]
+            for folder, each in listed.items()
         }
     except (yaml.YAMLError, RDError, AttributeError, LookupError, TypeError):
         return {}
@@ -138,7 +149,7 @@ def _is_wrapped(files: list[HandIn], depth: int, is_zip: bool) -> bool:
 
 
 def _with_sender(
-    handin: HandIn, depth: int, files: list[HandIn], roster: dict[str, tuple[str, str]]
+    handin: HandIn, depth: int, files: list[HandIn], roster: dict[str, list[tuple[str, str]]]
 ) -> HandIn:
     parts = handin.file.parts[depth:]
     sender = next(filter(None, map(_platform_sender, parts)), "")
@@ -148,7 +159,31 @@ def _with_sender(
         senders = {_platform_sender(part) for each in beside for part in each} - {""}
         if len(senders) <= 1:  # otherwise it is a whole section's download
             return replace(handin, sender=parts[0], known_id=parts[0], is_in_own_folder=True)
-    name, known_id = roster.get(sender, ("", ""))
-    if not sender and len(parts) > 1:
-        sender = parts[0]
-    return replace(handin, sender=f"{name} ({sender})" if name else sender, known_id=known_id)
+    if not (people := roster.get(sender)):
+        return replace(handin, sender=sender or (parts[0] if len(parts) > 1 else ""))
+    ids = [student_id for _, student_id in people]
+    return replace(
+        handin,
+        sender=f"{' and '.join(name for name, _ in people)} ({sender})",
+        known_id=next((each for each in ids if each in handin.typed_ids), ids[0]),
+        group=tuple(map(" ".join, people)) if len(people) > 1 else (),
+    )
+
+
+def _without_crowds(files: list[HandIn]) -> list[HandIn]:
+    """A name on the work of several students is not a sender, but a section or a convention."""
+    ids: dict[tuple[str, str], set[str]] = {}
+    for each in (each for each in files if each.own_id):
+        ids.setdefault((each.sender, each.assignment), set()).add(each.own_id.casefold())
+    crowds = {sender for (sender, _), typed in ids.items() if len(typed) > 2}
+    folders = {each.sender for each in files if each.is_in_own_folder}
+    crowds -= {sender for (sender, _), typed in ids.items() if sender.casefold() in typed}
+    own = [(sender, typed) for (sender, _), typed in ids.items() if sender in folders]
+    if any(len(typed) > 1 for _, typed in own) and not any(s.casefold() in t for s, t in own):
+        crowds |= folders  # no folder has its student's id, and one has two students
+    return [
+        replace(each, sender="", known_id="", is_in_own_folder=False)
+        if each.sender in crowds
+        else each
+        for each in files
+    ]

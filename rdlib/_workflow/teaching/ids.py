@@ -2,15 +2,22 @@
 
 import re
 
-# The value may lack its quotes, or have those of a word processor.
-_LINE = re.compile(
-    r"""(?m)^(?P<start>student_id\b[^=\n]*=) *"""
-    r"""(?:(?P<quote>["'])(?P<exact>.*?)(?P=quote)|[“”]?(?P<bare>[\w.@-]+)[“”]?)(?= *(?:#|$))"""
+# The value may lack its quotes, have those of a word processor, or stand in brackets or in str().
+_VALUE = (
+    r"""(?:(?:str)?\( *)?(?:(?P<quote>["'])(?P<exact>.*?)(?P=quote)|[“”]?(?P<bare>[\w.@-]+)[“”]?)"""
+    r"""(?: *\))?(?= *;? *(?:#|$))"""
 )
+_LINE = re.compile(rf"(?m)^(?P<start>student_id\b[^=\n]*=) *{_VALUE}")
 
 
 def typed_ids(code: str) -> list[str]:
-    return [found["bare"] or found["exact"] for found in _LINE.finditer(code)]
+    ids = []
+    for found in _LINE.finditer(code):
+        if found["bare"]:  # which may name a variable that holds the id
+            assigned = re.compile(rf"(?m)^{re.escape(found['bare'])} *= *{_VALUE}")
+            found = [found, *assigned.finditer(code, 0, found.start())][-1]
+        ids.append(found["bare"] or found["exact"])
+    return ids
 
 
 def with_id(code: str, student_id: str) -> str:

@@ -80,7 +80,7 @@ def _is_same_id(saved: str, student: str) -> bool:
 
 
 def merge_marks(results: Results, path: Path) -> None:
-    """Give the answers the marks and comments in this file."""
+    """Give the answers the marks and comments in this file. An empty line changes nothing."""
     answers, seen = {each[0]: each for each in numbered_answers(results)}, set()
     for place, row in read_csv(path, ("answer", "mark"), _COLUMNS, allow_others=True):
         label, text = row["answer"], row["mark"].replace(",", ".")
@@ -100,4 +100,6 @@ def merge_marks(results: Results, path: Path) -> None:
                 f"{place}: the mark must be a number from 0 to {question.out_of:g}, not {text!r}."
             )
         answer.mark = float(text) if text else answer.mark
-        answer.comment = without_apostrophe(row.get("comment", ""))
+        comment = without_apostrophe(row.get("comment", ""))
+        if comment or (text and not answer.is_blank and "comment" in row):
+            answer.comment = comment

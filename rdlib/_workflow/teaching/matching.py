@@ -11,6 +11,7 @@ from rdlib._workflow.teaching.sets import ProblemSet, marks_of
 
 class Recogniser:
     def __init__(self, sets: Mapping[str, ProblemSet]) -> None:
+        self.placeholders = {name: each.placeholder for name, each in sets.items()}
         self._signs: dict[str, set[Any]] = {}
         for name, each in sets.items():
             cells = each.versions().released.cells

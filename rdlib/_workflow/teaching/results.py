@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from rdlib._data.errors import RDError
+from rdlib._data.files import replacing
 
 FILE, VERSION = "results.json", 1
 GRADED, NOT_GRADED, MISSING = "graded", "not graded", "no submission"
@@ -84,7 +85,8 @@ class Results:
 
     def save(self, folder: Path) -> None:
         text = json.dumps({"version": VERSION} | asdict(self))
-        (folder / FILE).write_text(text, encoding="utf-8")
+        with replacing(folder / FILE) as partial:
+            partial.write_text(text, encoding="utf-8")
 
     @classmethod
     def load(cls, folder: Path) -> "Results":

@@ -37,8 +37,9 @@ class Runner:
         """Give each step of code its outputs. Returns why the run ended, if it did so early."""
         code = [step for step in steps if step.is_code]
         sources = [with_id(step.source, student_id) if student_id else step.source for step in code]
+        cells = [(source, step.visible) for source, step in zip(sources, code, strict=True)]
         ours, theirs = self._context.Pipe(duplex=False)
-        process = self._context.Process(target=shell.run_cells, args=(sources, str(folder), theirs))
+        process = self._context.Process(target=shell.run_cells, args=(cells, str(folder), theirs))
         with self._starting, mock.patch.dict(os.environ, NOTEBOOK_ENVIRONMENT):
             process.start()
         theirs.close()

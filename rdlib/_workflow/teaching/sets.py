@@ -104,7 +104,8 @@ class ProblemSet:
             in_folder = len(file.parts) > 1 and re.search(
                 rf"""["']{re.escape(file.parts[0])}/?["'*{{]""", text
             )
-            return bool(imported or in_folder) or file.name in text
+            named = re.search(rf"(?<![\w.-]){re.escape(file.name)}(?![\w-]|\.\w)", text)
+            return bool(imported or in_folder or named)
 
         beside = (Path(file) for file in package_files(self.path.parent))
         return [f.as_posix() for f in beside if f.suffix != ".ipynb" and is_named(f)]

@@ -9,6 +9,7 @@ import io
 import json
 import os
 import random
+import re
 import signal
 import sys
 import traceback
@@ -83,7 +84,20 @@ def _as_output(error: BaseException) -> dict[str, Any]:
     }
 
 
-def run_cells(sources: list[str], folder: str, connection: Any) -> None:
+def _run_test(shell: InteractiveShell, source: str, visible: str, hidden: dict[str, Any]) -> Any:
+    """Its hidden lines and variables are then put away, where `%history` and `%whos` cannot show
+    them. Later tests get the variables back."""
+    known = set(shell.user_ns) | set(re.findall(r"\w+", visible))
+    shell.user_ns.update({name: hidden[name] for name in hidden if name not in shell.user_ns})
+    result = shell.run_cell(source, store_history=True)
+    hidden.update({name: shell.user_ns.pop(name) for name in set(shell.user_ns) - known})
+    history: Any = shell.history_manager
+    history.input_hist_raw[-1] = history.input_hist_parsed[-1] = visible
+    return result
+
+
+def run_cells(cells: list[tuple[str, str | None]], folder: str, connection: Any) -> None:
+    """Each cell is its code and, if it is a test, the part of it that students have."""
     if hasattr(os, "setsid"):  # so that whatever it starts can be ended with it
         os.setsid()
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -102,9 +116,13 @@ def run_cells(sources: list[str], folder: str, connection: Any) -> None:
     )
     sys.stdout, sys.stderr = _Stream("stdout"), _Stream("stderr")
     connection.send_bytes(b"[]")
-    for source in sources:
+    hidden: dict[str, Any] = {}
+    for source, visible in cells:
         _outputs.clear()
-        result = shell.run_cell(source, store_history=True)
+        if visible is None:
+            result = shell.run_cell(source, store_history=True)
+        else:
+            result = _run_test(shell, source, visible, hidden)
         if error := result.error_before_exec or result.error_in_exec:
             _outputs.append(_as_output(error))
         connection.send_bytes(json.dumps(_outputs).encode())
