@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from rdlib._data.columns import column_names, find_column, fold
-from rdlib._data.errors import RDError, check_choice, check_flag, check_integer
+from rdlib._data.conditions import Condition
+from rdlib._data.errors import RDError, check_choice, check_flag, check_integer, plural
 from rdlib._data.reading.delimited import open_plain, read_delimited
 from rdlib._data.reading.excel import read_excel
 from rdlib._data.reading.parquet import read_parquet
@@ -45,6 +46,7 @@ def read_data(
     separator: str | None = None,
     header_row: int | None = None,
     missing: Iterable[str | float] = (),
+    keep: Iterable[str] = (),
 ) -> pd.DataFrame:
     """Read a text, Stata, R, Excel, Parquet, SPSS or SAS file as people really save it.
 
@@ -66,11 +68,49 @@ def read_data(
         For a text file; all are detected by default. Rows count from 1.
     missing
         Further values that mean missing, such as -99 or "refused".
+    keep
+        Comparisons that a row must meet, such as "year>=2001" or "state!=Ohio". Each has a column,
+        one of == != < <= > >=, and a value. A row that lacks that column's value is left out.
+
+    Returns
+    -------
+    A pandas DataFrame.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, rdlib as rd
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pay.csv")
+    ...     _ = path.write_text("year;pay\\n2000;1,5\\n2001;2,5\\n")
+    ...     rd.read_data(path, keep="year>=2001")["pay"].tolist()
+    [2.5]
     """
     codes = [str(code) for code in column_names(missing)]
     options = Options(sheet, decimal, day_first, encoding, separator, header_row, codes)
     wanted = None if columns is None else [str(name) for name in column_names(columns)]
-    return interpret(load(Path(path), options, wanted or ()), options, wanted)
+    raw = load(Path(path), options, wanted or ())
+    return kept_rows(interpret(raw, options, wanted), raw, options, column_names(keep))
+
+
+def kept_rows(
+    frame: pd.DataFrame, raw: Raw, options: Options, keep: Sequence[object]
+) -> pd.DataFrame:
+    """Those of the interpreted frame that meet every comparison, with a note on each."""
+    kept, notes = pd.Series(True, frame.index), list(frame.attrs["notes"])
+    for text in keep:
+        condition = Condition.parse(text, raw.frame.columns)
+        column = interpret(raw, options, [condition.column])
+        holds, before = condition.holds(column), int(kept.sum())
+        lacking = int((kept & holds.isna()).sum())
+        kept &= holds.fillna(False).astype(bool)
+        if not kept.any():
+            raise RDError(f"None of the {plural(before, 'row')} has {condition.text}.")
+        unknown = f" Of those left out, {lacking:,} had no {condition.column}." if lacking else ""
+        notes += [note for note in column.attrs["notes"] if note not in notes]
+        notes.append(f"{condition.text} keeps {kept.sum():,} of {plural(before, 'row')}.{unknown}")
+    frame = frame[kept] if keep else frame
+    frame.attrs["notes"] = notes
+    return frame
 
 
 def check_options(options: Options) -> None:
