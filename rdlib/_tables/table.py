@@ -74,6 +74,8 @@ def _layout(frame: pd.DataFrame, digits: Digits, transpose: bool) -> pd.DataFram
         ]
         if re.search(r"(?i)(^|[^a-z])(year|cohort)($|[^a-z])", name):  # 1994 takes no comma
             cells = [[re.sub(r"^([12]),(\d{3})$", r"\1\2", v) for v in each] for each in cells]
+        if re.search(r"(?i)(^|[^a-z])p[-_ ]?val|^p$|[ ,]p$", name):  # no p-value is zero
+            cells = [[re.sub(r"^(0\.0*)0$", r"<\g<1>1", v) for v in each] for each in cells]
         if len(parts) > 1:
             cells = [[_interval(*ends) for ends in zip(*cells, strict=True)]]
         shown[_HEADINGS.get(label, label)] = cells[0]

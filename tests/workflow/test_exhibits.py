@@ -65,3 +65,9 @@ def test_everyday_summaries_are_tables_too(tmp_path):
         [rd.local_poly(rd.Design(rd.datasets.load("lee"), "voteshare", "margin", 0), 10)]
     )
     assert repr(exhibits.table("d", {"A": estimates, "B": estimates})).count("5.937") == 2
+
+
+def test_no_p_value_prints_as_zero():
+    frame = pd.DataFrame({"estimate": [1e-9, 1], "p_value": [1e-9, 0.0007], "robust p": [0.0, 0.5]})
+    shown = rd.Exhibits("a").table("t", frame).panels[""].to_numpy().tolist()
+    assert shown == [["0.000", "<0.001", "<0.001"], ["1.000", "0.001", "0.500"]]
