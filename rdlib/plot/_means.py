@@ -34,6 +34,7 @@ from rdlib.plot._canvas import (
 )
 
 _DEFAULT_BINS = 40
+_STRAY_SHARE = 0.02  # of the rows: the smallest dots, which hold no more, do not set the axis
 
 
 def dots(
@@ -50,7 +51,8 @@ def dots(
 
     Treated dots are filled, and untreated ones hollow. A dot sits at its bin's mean score, and no
     bin straddles the cutoff. Means and counts use the sampling weights, and the outcome is net of
-    any covariates and fixed effects. A donut is hatched.
+    any covariates and fixed effects. A donut is hatched. A small dot far from the rest is drawn
+    as an arrow at the edge.
 
     Parameters
     ----------
@@ -225,9 +227,26 @@ def _draw_dots(
             bottom, top = ax.get_ylim()
             if bottom < y.min() - reach or top > y.max() + reach:
                 ax.set_ylim(max(bottom, y.min() - reach), min(top, y.max() + reach))
+    _leave_out_strays(ax, np.asarray(x), y, mass)
     if cells.donut:
         hole = position(design, np.array([-cells.donut, cells.donut]))
         ax.axvspan(*hole, facecolor="none", edgecolor=GREY, hatch="////", alpha=0.4, linewidth=0)
     mark_cutoff(ax, design)
     ax.set_ylabel(literal(label))
     return ax
+
+
+def _leave_out_strays(ax: Axes, x: Floats, y: Floats, mass: Floats) -> None:
+    """Small dots that lie far from all the others become arrows at the edge of the axis."""
+    order = np.argsort(mass)
+    is_small = np.zeros(len(mass), dtype=bool)
+    is_small[order] = np.cumsum(mass[order]) <= _STRAY_SHARE * mass.sum()
+    is_small &= mass < 0.25 * np.average(mass, weights=mass)
+    low, high = y[~is_small].min(), y[~is_small].max()
+    below, above = y < low - (high - low) / 2, y > high + (high - low) / 2
+    if high > low and (below | above).any():
+        rest = y[~(below | above)]
+        edges = rest.min() - 0.12 * np.ptp(rest), rest.max() + 0.12 * np.ptp(rest)
+        ax.set_ylim(edges)
+        for stray, edge, arrow in zip((y < edges[0], y > edges[1]), edges, "v^", strict=True):
+            ax.scatter(x[stray], np.full(stray.sum(), edge), 14, GREY, marker=arrow, clip_on=False)

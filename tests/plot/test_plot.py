@@ -154,3 +154,14 @@ def test_the_cutoffs_line_passes_between_the_dots_of_a_discrete_score(samples):
     ax = rd.plot.dots(rd.Design(samples["social_security"], "receives", "age", 62))
     assert ax.lines[0].get_xdata()[0] == 61.5
     assert (ax.collections[0].get_facecolors()[:, 0] == 1).tolist() == [True] * 12 + [False] * 9
+
+
+def test_no_stray_bin_or_exploding_interval_sets_an_axis():
+    x = np.append(np.linspace(-1, 1, 2000), 1.5)
+    y = np.append(np.random.default_rng(0).normal(size=2000), 500)
+    design = rd.Design({"x": x, "y": y}, "y", "x", 0)
+    assert max(np.abs(rd.plot.dots(design).get_ylim())) < 1
+    results = {str(k): rd.honest(design, k, 0.9) for k in (0, 0.1, 0.2, 1e4)}
+    assert max(np.abs(rd.plot.intervals(results).get_xlim())) < 1
+    table = rd.sensitivity(design, bounds=[0, 0.1, 0.2, 1e4], bandwidth=0.9)
+    assert max(np.abs(rd.plot.sensitivity(table).get_ylim())) < 1
