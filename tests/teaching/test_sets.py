@@ -5,9 +5,10 @@ import subprocess
 import venv
 import zipfile
 
+import classes
 import nbformat
 import pytest
-from classes import MASTERS, cell, grade, solved, untouched, write_set
+from classes import MASTERS, grade, solved, untouched, write_set
 from packages import command
 
 from rdlib._workflow.teaching.sets import ProblemSet, hint_of, is_test
@@ -94,7 +95,7 @@ def test_the_student_folder_is_enough_in_an_empty_environment(tmp_path, monkeypa
 
 
 def test_a_file_is_handed_out_only_if_its_whole_name_is_there(tmp_path):
-    problem_set = ProblemSet(write_set(tmp_path, "1_a", cell("open('data.csv')", "read")))
+    problem_set = ProblemSet(write_set(tmp_path, "1_a", classes.cell("open('data.csv')", "read")))
     for name in ("data.csv", "a.csv", "data.c"):
         problem_set.path.with_name(name).touch()
     assert problem_set.files(problem_set.versions().released) == ["data.csv"]
