@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,12 +12,20 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 
 from rdlib._data.errors import RDError
+from rdlib._report.flags import in_flags
 from rdlib._tables.table import Digits, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Result = TypeVar("Result")
+PASSES, UNCLEAR, FAILS, NOT_RUN, NO_MEANING = (
+    "Passes",
+    "Unclear",
+    "Fails",
+    "Not run",
+    "Does not apply",
+)
 
 
 @dataclass(frozen=True)
@@ -39,9 +48,15 @@ class Listing:
     caption: str = ""
     digits: Digits = 3
     shown: bool = True
+    is_prose: bool = False
 
     def html(self) -> str:
-        return Table.of({"": self.frame}, self.caption, self.digits, False).html() * self.shown
+        if not self.shown:
+            return ""
+        table = Table.of({"": self.frame}, self.caption, self.digits, False).html()
+        if self.is_prose:
+            return re.sub("<(t[dh])>", r'<\1 style="text-align: left; white-space: normal">', table)
+        return table
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,20 @@ class Picture:
         return f'<p><img alt="{self.name.replace("_", " ")}" style="{style}" src="{source}"></p>'
 
 
+@dataclass(frozen=True)
+class Verdict:
+    """What one check found."""
+
+    check: str
+    verdict: str
+    detail: str
+    p_value: float = 1  # allowing for the number of tests
+
+    @property
+    def is_warning(self) -> bool:
+        return self.verdict == FAILS
+
+
 @dataclass
 class Page:
     blocks: list[Text | Listing | Picture] = field(default_factory=list)
@@ -95,5 +124,9 @@ def attempt(
     try:
         return function(*arguments, **options)
     except RDError as reason:
-        failures.append(f"{what} could not be computed. {reason}")
+        failures.append(f"{what} could not be computed. {in_flags(str(reason))}")
         return None
+
+
+def show_p(p_value: float) -> str:
+    return f"p = {p_value:.3f}" if p_value >= 0.001 else "p < 0.001"

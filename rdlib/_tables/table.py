@@ -22,6 +22,8 @@ _HEADINGS = {  # for the columns of Estimate.tidy
     "interval": "Interval",
     "p_value": "p-value",
     "bandwidth": "Bandwidth",
+    "bandwidth_left": "Left",
+    "bandwidth_right": "Right",
     "bound": "K",
     "treatment_bound": "K, treatment",
     "n_obs": "Rows",

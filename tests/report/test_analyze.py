@@ -109,7 +109,7 @@ def test_numbered_categories_become_indicators(tmp_path):
     dummies = pd.get_dummies(data.dropna(subset="area"), columns=["area"], drop_first=True)
     expected = rd.robust(rd.Design(dummies, "y", "x", 0, covariates=dummies.columns[-3:]))
     assert estimates.loc["Robust bias-corrected", "estimate"] == approx(expected.estimate, rel=1e-5)
-    assert "Area=3<" in page
+    assert "Area (4 levels)<" in page and "Area=3" not in page
 
 
 def test_a_coarse_binary_cell_table_loses_only_what_cannot_run_and_earlier_results_are_kept(
@@ -173,6 +173,10 @@ def test_dates_as_the_score(tmp_path):
         ("a.csv --outcome y --running x --cutoff 0 --bandwidth 1.5", "1 distinct value"),
         ("a.csv --outcome y --running x --cutoff 0 --out paper", "replication package's exhibits"),
         ("a.csv --outcome y --running x --cutoff 0 --categorical z", "Add it to --covariates"),
+        ("a.csv --outcome y --running x --cutoff zz", "a column of cutoffs. Did you mean 'z'"),
+        ("a.csv --outcome y --running x --cutoff 0 --keep x>9", "None of the 4 rows has x>9"),
+        ("a.csv --outcome y --running x --cutoff 0 --counts x", "--counts says how many"),
+        ("a.csv --outcome y --running x --cutoff 0 --kink --bound 1", "not kinks"),
         ("a.csv --cutoff 0", "--outcome and --running"),
     ],
 )
@@ -248,3 +252,21 @@ def test_its_notebook_runs_in_a_package_on_the_users_data(tmp_path, monkeypatch,
     table = pd.read_csv("run/tables/estimates.csv", index_col="method")
     expected = rd.local_poly(rd.Design(data, "y", "x", 0), float("inf"), level=0.9)
     assert table.loc["Conventional", "conf_low"] == approx(expected.conf_low, rel=1e-5)
+
+
+def test_the_flags_for_a_sample_a_specification_and_groups(tmp_path):
+    data = by_rows.simulate(7, 5000).eval("year = 1998 + g % 6").eval("n = 1 + g % 2")
+    data.assign(c=data["g"] % 2 * 5).eval("x = x + c").to_csv(tmp_path / "a.csv", index=False)
+    flags = "--outcome y --running x --cutoff c --keep year>=1999 --keep year!=2003 --order 2"
+    flags += " --selector msetwo --absorb g --counts n --by year>2000"
+    out, page, estimates = analyze(tmp_path, "a.csv", *flags.split())
+    rows = data.query("1999 <= year < 2003").eval("late = year > 2000")
+    design, options = rd.Design(rows, "y", "x", 0, absorb="g", counts="n"), {"order": 2}
+    groups = rd.by_group(design, "late", selector="msetwo", **options)
+    row = "Robust bias-corrected"
+    assert estimates.loc[row, ["conf_low", "bandwidth_left"]].tolist() == approx(
+        [groups.pooled().conf_low, groups.pooled().bandwidth[0]], rel=1e-4
+    )
+    difference = pd.read_csv(out / "tables/difference.csv", index_col="method").loc[row]
+    assert difference["conf_low"] == approx(groups.difference(True, False).conf_low, rel=1e-4)
+    assert f"year!=2003 keeps {len(rows):,} of" in page
