@@ -19,8 +19,8 @@ _FEWEST_ROWS = 5  # in effect, for a level to stand alone; smaller ones count as
 
 def composition_test(
     design: Design, column: Hashable, bandwidth: Bandwidth, order: int, kernel: str, deriv: int = 0
-) -> tuple[float, int, int]:
-    """The p-value, the levels compared, and the rows.
+) -> tuple[float, int]:
+    """The p-value, and the rows.
 
     With loadings a, level g's share jumps by T = Σ a (1{g} - p), where p is its share of Σ a².
     Pearson's Σ T² / (p Σ a²) is then χ². With clusters it is divided by the mean design effect
@@ -69,4 +69,4 @@ def composition_test(
         clusters = sizes.sum() ** 2 / (sizes @ sizes)
         clustered = special.fdtrc(degrees, degrees * max(clusters - 1, 1), pearson / mean)
         p_value = max(p_value, clustered)
-    return float(p_value), degrees + 1, cells.total_rows
+    return float(p_value), cells.total_rows

@@ -70,12 +70,12 @@ class Jumps:
         row = {"column": str(name), "cautions": "", "problem": ""}
         order = request.order + 1 if self._is_robust else request.order  # which corrects the bias
         try:
-            p_value, levels, rows = composition_test(
+            p_value, rows = composition_test(
                 self._design, name, self._width, order, request.kernel, int(request.kink)
             )
         except RDError as reason:
             return row | {"problem": str(reason)}
-        found = {"column": f"{name} ({levels:,} levels)", "p_value": p_value, "n_obs": rows}
+        found = {"column": f"{name} (all levels)", "p_value": p_value, "n_obs": rows}
         return row | found | tuning_columns(self._width, None)
 
     def in_missing_outcomes(self) -> Verdict:

@@ -109,7 +109,7 @@ def test_numbered_categories_become_indicators(tmp_path):
     dummies = pd.get_dummies(data.dropna(subset="area"), columns=["area"], drop_first=True)
     expected = rd.robust(rd.Design(dummies, "y", "x", 0, covariates=dummies.columns[-3:]))
     assert estimates.loc["Robust bias-corrected", "estimate"] == approx(expected.estimate, rel=1e-5)
-    assert "Area (4 levels)<" in page and "Area=3" not in page
+    assert "Area (all levels)<" in page and "Area=3" not in page
 
 
 def test_a_coarse_binary_cell_table_loses_only_what_cannot_run_and_earlier_results_are_kept(

@@ -94,7 +94,7 @@ def test_failed_checks_reach_the_finding_and_a_fixed_effect_takes_one_row():
         "Density of the score",
         "Balance",
     ]
-    assert exhibit(report, "balance").frame.index.tolist() == ["z", "g (30 levels)"]
+    assert exhibit(report, "balance").frame.index.tolist() == ["z", "g (all levels)"]
     assert "two conventions for clustering" in repr(report)
 
 
