@@ -49,7 +49,7 @@ assignments: $(READY) ## Build the folder for students and the key, in build/ass
 engines: $(READY) ## Add Polars, Dask and Spark (large), so that their tests run too
 	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements-engines.lock
 
-bench: ## Time rdlib beside its peers, in an environment of their own under build/
+bench: $(READY) ## Time rdlib beside its peers, in an environment of their own under build/
 	$(PYTHON) -m venv build/bench
 	build/bench/bin/python -m pip install --quiet --constraint requirements.lock \
 		--requirement benchmarks/peers.txt --editable ".[duckdb]"
@@ -57,6 +57,7 @@ bench: ## Time rdlib beside its peers, in an environment of their own under buil
 	build/bench/bin/python benchmarks/with_options.py
 	build/bench/bin/python benchmarks/plots_and_randomisation.py
 	build/bench/bin/python benchmarks/at_scale.py
+	$(BIN)/python benchmarks/commands.py
 
 notebooks: all ## Maintainers: store the fresh outputs in notebooks/
 	$(BIN)/python tools/sync_notebooks.py
@@ -85,4 +86,5 @@ $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q rdlib
 	@touch $@

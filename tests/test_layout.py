@@ -3,17 +3,22 @@
 import ast
 import doctest
 import inspect
+import subprocess
+import sys
+from importlib import import_module
 from pathlib import Path
 
+import click
 import pytest
 
 import rdlib as rd
+from rdlib._cli import main
 
 SOURCE = Path(rd.__file__).parent
 # A module may import from its own folder, and from those on later lines.
 LAYERS = [
     ["__main__"],
-    ["_cli"],
+    ["_cli", "_api"],
     ["_workflow"],
     ["_report"],
     ["plot", "_tables", "simulation"],
@@ -69,3 +74,19 @@ def test_public_classes_name_their_public_module_and_their_examples_run(public):
     for test in doctest.DocTestFinder().find(public, module=False, globs={}):
         runner.run(test)
     assert runner.failures == 0
+
+
+def test_help_lists_every_command_and_loads_no_numerical_library():
+    code = "import sys, rdlib._cli as c; c.main(['-h'], standalone_mode=False); print(*sys.modules)"
+    shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert not {"numpy", "pandas", "matplotlib"} & set(shown.split())
+    modules = (import_module(f"rdlib._cli.{path.stem}") for path in SOURCE.glob("_cli/[!_]*.py"))
+    found = [v for module in modules for v in vars(module).values() if isinstance(v, click.Command)]
+    assert len(found) > 10
+    for command in found:
+        assert f"\n  {command.name} " in shown and main.get_command(None, command.name) is command
+
+
+def test_every_public_name_is_listed_and_loads():
+    assert {"Design", "plot", "datasets", "robust"} <= set(rd.__all__) <= set(dir(rd))
+    assert all(getattr(rd, name) for name in rd.__all__) and not hasattr(rd, "robustt")

@@ -1,5 +1,6 @@
 """`rdlib analyze`."""
 
+import gc
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -87,10 +88,14 @@ def analyze(file: Path, out: Path | None, timeout: int, **settings: Any) -> None
     FILE may be text (CSV, TSV; also compressed), Stata, R, Excel, Parquet, SPSS or SAS, or a cell
     table from `rdlib collapse`.
     """
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)  # drawing makes many small objects, and few of them are garbage
     try:
         _analyze(file, out, timeout, settings)
     except RDError as error:
         raise RDError(in_flags(str(error))) from None
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _analyze(file: Path, out: Path | None, timeout: int, settings: dict[str, Any]) -> None:

@@ -93,22 +93,23 @@ def grade(folder: Path, only: tuple[str, ...], out: Path, jobs: int, timeout: in
         click.echo(f"Type their marks into {files / marks.MARKS}, and run `rdlib marks` on it.")
 
 
-@click.command("marks")
+@click.command()
 @click.argument("file", type=click.Path(exists=True, path_type=Path), metavar="MARKS.csv")
-def merge(file: Path) -> None:
+def marks(file: Path) -> None:
     """Merge your marks for the written answers into totals and the feedback pages."""
-    from rdlib._workflow.teaching import marks, pages
+    from rdlib._workflow.teaching import pages
+    from rdlib._workflow.teaching.marks import MARKS, TOTALS, merge_marks, totals_csv
     from rdlib._workflow.teaching.results import Results
 
-    file = file / marks.MARKS if file.is_dir() else file
+    file = file / MARKS if file.is_dir() else file
     results = Results.load(file.parent)
-    marks.merge_marks(results, file)
+    merge_marks(results, file)
     results.save(file.parent)  # so that several markers' files add up
-    with replacing(file.with_name(marks.TOTALS)) as partial:
-        partial.write_text(marks.totals_csv(results), encoding="utf-8", newline="\n")
+    with replacing(file.with_name(TOTALS)) as partial:
+        partial.write_text(totals_csv(results), encoding="utf-8", newline="\n")
     pages.write_feedback(results, file.parent)
     answers = (answer for result in results.results for answer in result.answers)
     if unmarked := sum(answer.mark is None for answer in answers):
         click.echo(f"Answers with no mark yet: {unmarked}. Their totals are left empty.")
-    click.echo(f"Totals: {file.with_name(marks.TOTALS)}")
+    click.echo(f"Totals: {file.with_name(TOTALS)}")
     click.echo(f"Feedback for students: {file.with_name(pages.FEEDBACK)}")

@@ -72,11 +72,15 @@ class Picture:
 
         figure = Figure(layout="constrained")
         self.draw(figure)
+        # From matplotlib 3.11, the "ff" of "cutoff" would cost the PDF a second embedded font.
+        for text in figure.findobj(lambda artist: hasattr(artist, "set_fontfeatures")):
+            text.set(fontfeatures=["-liga"])
         return figure
 
     @cached_property
     def png(self) -> bytes:
         self.figure.savefig(content := io.BytesIO(), format="png")
+        self.figure.set_layout_engine("none")  # so that the PDF need not work it out again
         return content.getvalue()
 
     def html(self) -> str:

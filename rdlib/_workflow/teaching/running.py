@@ -21,7 +21,14 @@ from rdlib._workflow.teaching.ids import with_id
 
 _CELL_LIMITS = 4  # a whole notebook may take this many times the limit for a cell
 _START_UP, _GRACE = 120, 5  # seconds
-_LOADED = ["rdlib._cli", "rdlib.plot", "scipy.optimize", "scipy.stats", shell.__name__]
+_LOADED = [
+    "rdlib._api",
+    "rdlib.datasets",
+    "rdlib.plot",
+    "scipy.optimize",
+    "scipy.stats",
+    shell.__name__,
+]
 
 
 class Runner:
