@@ -44,6 +44,8 @@ CHANGES = {
         "cutoff": 60,
         "youngest": 53,
         "oldest": 68,
+        "donut": 0,
+        "years_after": 4,
         "level": 0.9,
     },
     "cps_placebo": {
