@@ -16,6 +16,7 @@ from click.testing import CliRunner
 from rdlib._cli import main
 
 RUN_JOBS = "rdlib._workflow.replication.order.run_jobs"
+_PAGE = '<nav class="pages"></nav><a href="01_a.ipynb">a link</a>'
 HEADER = "paper,exhibit,entry,printed,pinned,noise,needs,note\n"
 
 
@@ -91,6 +92,6 @@ def run_without_kernels(jobs, workers, timeout):
                 if "parameters" in cell.metadata.get("tags", []):
                     scope |= job.parameters
         nbformat.write(notebook, job.folder / "executed.ipynb")
-        (job.folder / "page.html").write_text("<p>A page</p>")
+        (job.folder / "page.html").write_text(_PAGE)
         problems.append(problem)
     return problems

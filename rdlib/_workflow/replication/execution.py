@@ -17,7 +17,8 @@ from rdlib._workflow.replication.package import Notebook
 
 # jsonschema would spend a second building an optional grammar for addresses; notebooks need none.
 _WORKER = """
-import sys
+import gc, sys
+gc.set_threshold(50_000)  # loading libraries makes many objects, and no garbage
 sys.modules["rfc3987_syntax"] = None
 from rdlib._workflow.replication.worker import main
 main()

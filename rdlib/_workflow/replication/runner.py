@@ -25,7 +25,7 @@ from rdlib._workflow.replication.ledger import Key, Verdict
 from rdlib._workflow.replication.manuscript import Manuscript
 from rdlib._workflow.replication.order import Run
 from rdlib._workflow.replication.package import Notebook, Package
-from rdlib._workflow.replication.pages import front_page
+from rdlib._workflow.replication.pages import front_page, link_pages
 
 _CHANGED = "changed-parameters.txt"
 _EARLIER_VERDICTS = "build/earlier-replication.csv"
@@ -77,6 +77,7 @@ def replicate(
         if not changed:
             _write_verdicts(everything, outcome)
         listed = notebooks if changed or external else package.notebooks(list(package.paths()))
+        link_pages(outcome, listed)
         _write(build / "index.html", front_page(outcome, listed, everything))
     if not in_place:
         return outcome

@@ -18,13 +18,14 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
-from rdlib._workflow.replication.pages import notebook_page
+from rdlib._workflow.replication.notebook_page import notebook_page
 
 _PARAMETER_TAGS = ("parameters", "injected-parameters")
 _LONGEST_SOCKET_FOLDER = 90  # a socket's whole path must fit in about 100 bytes
 # ZeroMQ drops messages once 1,000 are waiting, which would lose output, unless the limit is lifted.
 _KERNEL = """
-import sys
+import gc, sys
+gc.set_threshold(50_000)  # as in the worker
 del sys.path[:1 - sys.flags.safe_path]  # as ipykernel_launcher does; IPython adds the folder later
 import zmq
 from ipykernel.kernelapp import IPKernelApp
