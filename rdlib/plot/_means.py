@@ -34,6 +34,7 @@ from rdlib.plot._canvas import (
 )
 
 _DEFAULT_BINS = 40
+_SMALLEST_DOT = 9  # square points, at which a hollow dot still looks hollow
 _STRAY_SHARE = 0.02  # of the rows: the smallest dots, which hold no more, do not set the axis
 
 
@@ -47,8 +48,9 @@ def dots(
     window: Bandwidth | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot means against the running variable, each dot's area proportional to its count.
+    """Plot means against the running variable, with dots sized by their counts.
 
+    A dot's area is proportional to its count, down to the least that can be seen.
     Treated dots are filled, and untreated ones hollow. A dot sits at its bin's mean score, and no
     bin straddles the cutoff. Means and counts use the sampling weights, and the outcome is net of
     any covariates and fixed effects. A donut is hatched. A small dot far from the rest is drawn
@@ -216,8 +218,7 @@ def _draw_dots(
     used = table["n"] > 0
     x, y, mass = position(design, table["x"][used]), table["mean"][used], table["weight"][used]
     faces = np.where(on_right[used] == (cells.sign == 1), DARK, "white").tolist()
-    area = min(90, 3600 / len(mass)) * mass / mass.max()
-    # The outline keeps the smallest dot in sight.
+    area = np.maximum(min(110, 5000 / len(mass)) * mass / mass.max(), _SMALLEST_DOT)
     ax.scatter(x, y, s=area, facecolors=faces, edgecolors=DARK, linewidths=1.1, zorder=2)
     if check_flag("intervals", intervals):
         low, high = table["conf_low"][used], table["conf_high"][used]
