@@ -17,7 +17,18 @@ def _checksums() -> dict[str, str]:
 
 
 def names() -> list[str]:
-    """The names that `load` accepts."""
+    """The names that `load` accepts.
+
+    Returns
+    -------
+    A list.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> "senate" in rd.datasets.names()
+    True
+    """
     return list(_checksums())
 
 
@@ -25,6 +36,15 @@ def load(name: str) -> pd.DataFrame:
     """Read a shipped data set, after checking its checksum.
 
     The whole file is returned: choosing the sample is left to the analysis.
+
+    Parameters
+    ----------
+    name
+        One of `names()`. data/README.md has the sources and codebooks.
+
+    Returns
+    -------
+    A DataFrame.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """The documentation's examples run, its links lead somewhere, and its counts are current."""
 
+import inspect
 import re
 from pathlib import Path
 
@@ -38,3 +39,27 @@ def test_the_readme_has_the_ledgers_counts():
         status.eq(each).sum() for each in ("match", "within-noise", "explained", "unexplained")
     ]
     assert list(map(int, re.findall(r"\d+", sentences))) == counts
+
+
+def public_functions():
+    for module in (rd, rd.plot, rd.simulation, rd.datasets):
+        for value in (getattr(module, name) for name in module.__all__):
+            members = vars(value).items() if inspect.isclass(value) else [("", value)]
+            for name, member in members:
+                member = getattr(member, "__func__", member)
+                if inspect.isfunction(member) and not name.startswith("_"):
+                    yield member
+
+
+def test_every_public_function_describes_its_arguments_and_result_and_has_an_example():
+    lacking = []
+    for function in public_functions():
+        text, signature = inspect.getdoc(function), inspect.signature(function)
+        headings = re.findall(
+            r"(?m)^\S.*", text.partition("Parameters\n")[2].partition("Returns")[0]
+        )
+        wanted = {*signature.parameters} - {"self", "cls", *re.findall(r"\w+", " ".join(headings))}
+        sections = ["Examples"] + ([] if signature.return_annotation is None else ["Returns"])
+        wanted |= {section for section in sections if f"{section}\n---" not in text}
+        lacking += [f"{function.__qualname__}: {name}" for name in sorted(wanted)]
+    assert lacking == []

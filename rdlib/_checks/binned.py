@@ -38,6 +38,8 @@ def bins(
 
     Parameters
     ----------
+    design
+        Any design. It needs no outcome if `column` is given.
     column
         What to average: by default the outcome, or else the treatment or any numeric column.
     method

@@ -39,6 +39,10 @@ def balance(
 
     Parameters
     ----------
+    design
+        From rows. It need have no outcome.
+    columns
+        Their names.
     estimator, **options
         The estimator and its arguments: by default `honest` if a bound is given, and otherwise
         `local_poly`. One that needs a bandwidth and is given none gets each column's IK bandwidth.
@@ -47,6 +51,10 @@ def balance(
     -------
     `column`, the columns of `Estimate.tidy`, and `problem`, which is empty unless the row could
     not be estimated.
+
+    References
+    ----------
+    Imbens and Lemieux (2008), Journal of Econometrics 142(2).
 
     Examples
     --------
@@ -96,10 +104,25 @@ def placebo_cutoffs(
 ) -> pd.DataFrame:
     """Estimate the outcome's jump at cutoffs where there should be none.
 
-    Each estimate uses only its own side of the true cutoff, so that the real effect cannot leak
-    in. By default the cutoffs are the two sides' medians (Imbens and Lemieux 2008). Options and
-    result are as for `balance`, with `cutoff` and `side` in place of `column`. If each row has its
-    own cutoff, the false ones are distances from that.
+    Each estimate uses only its own side of the true cutoff, so that the real effect cannot leak in.
+
+    Parameters
+    ----------
+    design
+        Sharp or fuzzy. Only its outcome is tested.
+    cutoffs
+        By default the two sides' medians. If each row has its own cutoff, these are distances from
+        that.
+    estimator, **options
+        As in `balance`.
+
+    Returns
+    -------
+    As from `balance`, with `cutoff` and `side` in place of `column`.
+
+    References
+    ----------
+    Imbens and Lemieux (2008), Journal of Econometrics 142(2).
 
     Examples
     --------
@@ -139,10 +162,24 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Repeat an estimate over bandwidths, over curvature bounds, or over both.
 
-    With neither, the bandwidths are 1/4, 1/2, 1, 2 and 4 times the one that would be chosen.
-    The estimator is `honest` if a bound is given, and `local_poly` otherwise. With `robust`, the
-    bias bandwidth keeps its chosen ratio to the main one, unless either is given. Returns the
-    columns of `Estimate.tidy` and `problem`, which is empty unless the row failed.
+    Parameters
+    ----------
+    design
+        Sharp or fuzzy.
+    bandwidths, bounds
+        The values to try. With neither, the bandwidths are 1/4, 1/2, 1, 2 and 4 times the one that
+        would be chosen.
+    estimator, **options
+        By default `honest` if a bound is given, and otherwise `local_poly`. With `robust`, the bias
+        bandwidth keeps its chosen ratio to the main one, unless either is given.
+
+    Returns
+    -------
+    The columns of `Estimate.tidy`, and `problem`, which is empty unless the row failed.
+
+    References
+    ----------
+    Imbens and Lemieux (2008), Journal of Econometrics 142(2).
 
     Examples
     --------

@@ -39,9 +39,33 @@ def unconfounded(
     the gap between local linear fits to the two groups, with an HC1 standard error. It makes no
     use of the jump in eligibility. The treatment must be 0 or 1.
 
-    Returns `x`, `estimate`, `std_error`, `conf_low`, `conf_high`, `p_value`, `n_treated`,
-    `n_untreated`, `cautions`, and `problem`, which is empty unless the row could not be
-    estimated.
+    Parameters
+    ----------
+    design
+        Fuzzy, and from rows.
+    bandwidth
+        Half-width of the window round each score.
+    at
+        The scores at which to compare.
+    kernel, level
+        As in `local_poly`.
+
+    Returns
+    -------
+    A row for each score: `x`, `estimate`, `std_error`, `conf_low`, `conf_high`, `p_value`,
+    `n_treated`, `n_untreated`, `cautions`, and `problem`, which is empty unless it failed.
+
+    References
+    ----------
+    Imbens and Lemieux (2008), Journal of Econometrics 142(2).
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> households = rd.datasets.load("retirement")
+    >>> design = rd.Design(households, "cn", "elig_year", cutoff=0, treatment="retired")
+    >>> rd.unconfounded(design, 10, at=[-2, 2])["estimate"].lt(0).tolist()
+    [True, True]
     """
     if not cells_of(design).fuzzy:
         raise RDError(

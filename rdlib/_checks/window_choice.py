@@ -67,6 +67,8 @@ def select_window(
         Variables that vary with the score but cannot be changed by treatment.
     windows
         Half-widths. By default ten: the first has ten rows a side, and each adds at least five.
+    threshold
+        The p-value below which a window is too wide.
     draws, seed
         With `draws`, the p-values come from so many reassignments, as in `local_random`. By default
         they are the normal approximation, so that the choice does not depend on a seed.

@@ -146,6 +146,10 @@ class Design:
         cutoff, treated, donut, unit
             As in `Design`. The table does not store them.
 
+        Returns
+        -------
+        A `Design`.
+
         Examples
         --------
         >>> import rdlib as rd
@@ -188,6 +192,17 @@ class Design:
         treatment's moments, and a weighted one the sums that its weights need. Clusters, fixed
         effects and categorical covariates become key columns, with a line for each combination.
         With a column of cutoffs, `x` is the distance from them, so the table's cutoff is zero.
+
+        Returns
+        -------
+        A DataFrame, which `from_cells` turns back into a design.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> rows = {"x": [-1, -1, 1, 1], "y": [1, 3, 5, 5]}
+        >>> rd.Design(rows, "y", "x", cutoff=0).to_cells()["variance"].tolist()
+        [2.0, 0.0]
         """
         cells = cells_of(self)
         if cells.covariates is not None:
@@ -203,6 +218,15 @@ class Design:
 
         It starts again from all the data, so a row that was dropped only for a column that is no
         longer in use comes back.
+
+        Parameters
+        ----------
+        **options
+            Any arguments of `Design` but the data; of a design from cells, those of `from_cells`.
+
+        Returns
+        -------
+        A new `Design`.
 
         Examples
         --------

@@ -109,7 +109,24 @@ class Estimate:
         return (self.conf_low, self._gap[0]), (self._gap[1], self.conf_high)
 
     def covers(self, value: float) -> bool:
-        """Whether the interval, or any piece of the confidence set, holds this value."""
+        """Whether the interval, or any piece of the confidence set, holds this value.
+
+        Parameters
+        ----------
+        value
+            An effect.
+
+        Returns
+        -------
+        True or False.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> result = rd.robust(rd.Design(rd.datasets.load("senate"), "vote", "margin", cutoff=0))
+        >>> result.covers(0), result.covers(5)
+        (False, True)
+        """
         if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
             raise RDError(f"covers needs a number, not {value!r}.")
         return any(low <= value <= high for low, high in self.pieces)
@@ -120,23 +137,77 @@ class Estimate:
         It is Φ(τ/s - c) + Φ(-τ/s - c), for the standard error s and the critical value c. For an
         honest interval τ is the effect less the largest bias, so this is the worst case.
 
+        Parameters
+        ----------
+        effect
+            τ, in the unit of the outcome.
+
+        Returns
+        -------
+        A probability.
+
+        References
+        ----------
+        Cattaneo, Titiunik and Vazquez-Bare (2019), Stata Journal 19(1).
+
         Examples
         --------
         >>> import rdlib as rd
         >>> result = rd.robust(rd.Design(rd.datasets.load("senate"), "vote", "margin", cutoff=0))
-        >>> round(result.power(5), 2), round(result.detectable_effect(), 2), result.rows_needed(5)
-        (0.82, 4.88, 1235)
+        >>> round(result.power(5), 2)
+        0.82
         """
         return self._power.against(effect)
 
     def detectable_effect(self, power: float = 0.8) -> float:
-        """The smallest effect that has this power: about 2.8 standard errors for 80%."""
+        """The smallest effect that has this power: about 2.8 standard errors for 80%.
+
+        Parameters
+        ----------
+        power
+            The chance of excluding zero.
+
+        Returns
+        -------
+        A positive effect.
+
+        References
+        ----------
+        Cattaneo, Titiunik and Vazquez-Bare (2019), Stata Journal 19(1).
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> result = rd.robust(rd.Design(rd.datasets.load("senate"), "vote", "margin", cutoff=0))
+        >>> round(result.detectable_effect(), 2)
+        4.88
+        """
         return self._power.detectable(power)
 
     def rows_needed(self, effect: float, power: float = 0.8) -> int:
         """The size of the whole sample that would have this power, at the same bandwidth.
 
         The new rows are taken to be like the present ones, and to come in new clusters.
+
+        Parameters
+        ----------
+        effect, power
+            The effect, and the chance of detecting it.
+
+        Returns
+        -------
+        A number of rows, counting those outside the window.
+
+        References
+        ----------
+        Cattaneo, Titiunik and Vazquez-Bare (2019), Stata Journal 19(1).
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> result = rd.robust(rd.Design(rd.datasets.load("senate"), "vote", "margin", cutoff=0))
+        >>> result.rows_needed(5)
+        1235
         """
         return math.ceil(self._rows * self._power.times_the_rows(effect, power) * (1 - 1e-10))
 
@@ -155,6 +226,17 @@ class Estimate:
         If the sides have bandwidths of their own, those are in `bandwidth_left` and
         `bandwidth_right`, and `bandwidth` is missing. A set of two half-lines leaves out the values
         between `gap_low` and `gap_high`. Bounds under manipulation add `low`, `high` and `share`.
+
+        Returns
+        -------
+        A DataFrame.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> result = rd.robust(rd.Design(rd.datasets.load("senate"), "vote", "margin", cutoff=0))
+        >>> result.tidy()["n_obs"].tolist() == [result.n_obs]
+        True
         """
         return pd.DataFrame([record_of(self)])
 

@@ -35,6 +35,25 @@ def bme(
     suits a sharp design with few distinct scores and many rows at each, and need not be centred
     on the estimate. The kernel is uniform, and `max_bias` is the estimate of equation (10).
 
+    Parameters
+    ----------
+    design
+        Sharp, without covariates, fixed effects, weights or clusters.
+    bandwidth
+        Half-width of the window, which may hold up to 2,000 scores.
+    order, separate
+        As in `local_poly`.
+    level
+        Of the interval.
+
+    Returns
+    -------
+    An `Estimate`.
+
+    References
+    ----------
+    Kolesár and Rothe (2018), American Economic Review 108(8).
+
     Examples
     --------
     >>> import rdlib as rd

@@ -35,6 +35,8 @@ def by_group(
 
     Parameters
     ----------
+    design
+        Sharp or fuzzy, with any options that the estimator honours.
     column
         Of the data, or a key of a cell table. Rows that lack it are dropped.
     estimator, **options

@@ -68,6 +68,10 @@ def lee_card(
 
     Parameters
     ----------
+    design
+        With a discrete score, and without covariates, fixed effects, weights or clusters.
+    bandwidth, order, separate
+        As in `local_poly`.
     errors
         "identical": the specification error at the cutoff is the same with and without
         treatment, which gives the interval clustered by score, sharp or fuzzy. "independent":
@@ -75,6 +79,16 @@ def lee_card(
     shrink
         Combine the polynomial with the mean of the cell at the cutoff, equations (8) to (10).
         This assumes independent errors, which are then the default; otherwise they are "identical".
+    level
+        Of the interval.
+
+    Returns
+    -------
+    A `LeeCardEstimate`, with the variance of the scatter and a test of fit.
+
+    References
+    ----------
+    Lee and Card (2008), Journal of Econometrics 142(2). Equation numbers are the working paper's.
 
     Examples
     --------

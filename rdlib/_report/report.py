@@ -121,6 +121,10 @@ def report(
     -------
     A report with `recommended`, `estimates`, `density` and `cautions`.
 
+    References
+    ----------
+    The notebook which_interval, which measures how often each interval covers.
+
     Examples
     --------
     >>> import rdlib as rd

@@ -44,6 +44,12 @@ class Exhibits:
         The notebook's name without its number, which also names its file in data/published/.
     folder
         Where to put figures/ and tables/ when not run by `rdlib replicate`.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> exhibits = rd.Exhibits("main")
+    >>> exhibits.record("Our paper", "Table 1", {"effect": 7.68})
     """
 
     def __init__(self, notebook: str, folder: str | Path | None = None) -> None:
@@ -58,7 +64,21 @@ class Exhibits:
             self._ledger = None if self._run.ledger is None else Path(self._run.ledger)
 
     def figure(self, name: str, figure: "Figure | Axes") -> None:
-        """Save a figure, or the figure of an Axes, as figures/NAME.pdf and .png."""
+        """Save a figure, or the figure of an Axes, as figures/NAME.pdf and .png.
+
+        Parameters
+        ----------
+        name
+            Letters, digits, "_" and "-".
+        figure
+            From matplotlib or `rd.plot`.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+        >>> rd.Exhibits("main").figure("figure_1", rd.plot.dots(lee))
+        """
         root: Any = figure.figure
         for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
             if path := self._path("figures", name, suffix):
@@ -77,15 +97,30 @@ class Exhibits:
 
         Parameters
         ----------
+        name
+            Letters, digits, "_" and "-".
         table
             A frame whose index labels its rows, the result of `rd.table`, which has its own
             digits and layout, or a dictionary from panel titles to those.
             Except in the CSV, columns "X low" and "X high" are shown as one interval, X.
+        caption
+            Plain text.
         digits
             Decimal places, or a dictionary of them by column in which "" sets the default and -1
             means four significant digits. By default, 3. The CSV has six significant digits.
         transpose
             Whether to print the rows as columns, as regression tables do.
+
+        Returns
+        -------
+        The table, which a notebook displays.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+        >>> table = rd.table({"(1)": rd.robust(lee)})
+        >>> shown = rd.Exhibits("main").table("table_1", table, "The effect of winning")
         """
         has_panels = isinstance(table, Mapping)
         given = dict(table) if isinstance(table, Mapping) else {"": table}
@@ -109,7 +144,23 @@ class Exhibits:
         return shown
 
     def report(self, report: Report) -> Report:
-        """Save every figure and table of an `rd.report`, and return it for display."""
+        """Save every figure and table of an `rd.report`, and return it for display.
+
+        Parameters
+        ----------
+        report
+            Its exhibits keep their own names, such as estimates and outcome.
+
+        Returns
+        -------
+        The report.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+        >>> report = rd.Exhibits("main").report(rd.report(lee))
+        """
         for each in exhibits_of(report):
             if isinstance(each, Listing):
                 self.table(each.name, each.frame, each.caption, digits=each.digits)
@@ -120,6 +171,13 @@ class Exhibits:
 
     def text(self, filename: str, text: str) -> None:
         """Save a table that was made by other means as tables/FILENAME, exactly as it is given.
+
+        Parameters
+        ----------
+        filename
+            With its ending, as in "table_2.tex".
+        text
+            The whole content.
 
         Examples
         --------
@@ -140,8 +198,14 @@ class Exhibits:
         ----------
         name
             Letters only, as LaTeX demands. All notebooks share the file, so each needs its own.
+        value
+            A finite number.
         digits
             Decimal places. A whole number needs none.
+
+        Returns
+        -------
+        The number as the macro prints it.
 
         Examples
         --------
@@ -174,8 +238,22 @@ class Exhibits:
         """Offer regenerated numbers to the ledger. A frame's entries are named "ROW COLUMN".
 
         Those of an `rd.table` are named by its labels and the columns of `tidy`: "(1) estimate".
-        `errors` are Monte Carlo standard errors, and `low` and `high` the range that a rounded
-        printed input allows. All three are named as `values` is.
+
+        Parameters
+        ----------
+        paper, exhibit
+            As the ledger names them.
+        values
+            A mapping from entries to numbers, a Series, a DataFrame or an `rd.table`.
+        errors
+            Monte Carlo standard errors, named as `values` is.
+        low, high
+            The range that a rounded printed input allows, named likewise.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> rd.Exhibits("main").record("Our paper", "Text", {"size": 0.052}, errors={"size": 0.007})
         """
         error, least, most = (
             _flatten({} if each is None else each) for each in (errors, low, high)
@@ -193,6 +271,18 @@ class Exhibits:
         """Offer what a paper's mistake gives, for numbers already recorded.
 
         An explained number stays explained only if this rounds to the printed digits.
+
+        Parameters
+        ----------
+        paper, exhibit, values
+            As in `record`.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> exhibits = rd.Exhibits("main")
+        >>> exhibits.record("A paper", "Table 1", {"rows": 7370})
+        >>> exhibits.record_slip("A paper", "Table 1", {"rows": 8723})
         """
         slips = {(paper, exhibit, entry): value for entry, value in _flatten(values).items()}
         if unknown := slips.keys() - self._records.keys():
@@ -203,6 +293,16 @@ class Exhibits:
         """The ledger's verdicts so far: their counts, and every number that is not a match.
 
         This is for the reader. The build makes its own comparison after the notebook has ended.
+
+        Returns
+        -------
+        A table, which a notebook displays.
+
+        Examples
+        --------
+        >>> import rdlib as rd
+        >>> rd.Exhibits("main").compare()
+        This run is not compared with printed numbers: it has no ledger.
         """
         if self._ledger is None or not self._ledger.is_file():
             changed = self._run is not None and self._ledger is None

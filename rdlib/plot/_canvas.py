@@ -16,7 +16,14 @@ MOST_DOTS = 120  # up to which each score gets its own
 
 
 def use_style() -> None:
-    """Make rdlib's journal style the default for the figures that follow."""
+    """Make rdlib's journal style the default for the figures that follow.
+
+    Examples
+    --------
+    >>> import matplotlib, rdlib as rd
+    >>> with matplotlib.rc_context():  # which undoes it afterwards
+    ...     rd.plot.use_style()
+    """
     plt.style.use(Path(__file__).with_name("journal.mplstyle"))
 
 

@@ -29,6 +29,8 @@ def density(
 
     Parameters
     ----------
+    design
+        Any design. It need have no outcome.
     test
         A result of `density_test`. McCrary's adds the two lines that it compares, and the
         "local-poly" test each side's density with a pointwise 95% band.

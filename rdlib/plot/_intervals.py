@@ -42,6 +42,23 @@ def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> A
 
     A set that has no end, or is over six times as long as most, runs to the edge and ends in an
     arrow.
+
+    Parameters
+    ----------
+    estimates
+        A mapping from labels to estimates.
+    ax
+        The Axes to draw on. By default a new figure's.
+
+    Returns
+    -------
+    The Axes.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+    >>> ax = rd.plot.intervals({"Robust": rd.robust(lee), "Honest": rd.honest(lee)})
     """
     if not isinstance(estimates, Mapping) or {
         isinstance(e, Estimate) for e in estimates.values()
@@ -75,9 +92,27 @@ def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> A
 def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Plot the estimates and intervals of a table from `rd.sensitivity`.
 
-    `x` names the column for the horizontal axis: by default "bound" if that varies, and
-    otherwise the bandwidth (the left one, of pairs).
-    Any table with `estimate`, `conf_low` and `conf_high` will do.
+    Parameters
+    ----------
+    table
+        Any with `estimate`, `conf_low` and `conf_high` will do. A limit that is infinite, or far
+        beyond the others, runs off the axis.
+    x
+        The column for the horizontal axis: by default "bound" if that varies, and otherwise the
+        bandwidth (the left one, of pairs).
+    ax
+        The Axes to draw on. By default a new figure's.
+
+    Returns
+    -------
+    The Axes.
+
+    Examples
+    --------
+    >>> import rdlib as rd
+    >>> lee = rd.Design(rd.datasets.load("lee"), "voteshare", "margin", cutoff=0)
+    >>> rd.plot.sensitivity(rd.sensitivity(lee)).get_xlabel()
+    'Bandwidth'
     """
     if x is None:
         x = "bound" if "bound" in table and table["bound"].nunique() > 1 else "bandwidth"

@@ -58,6 +58,8 @@ def dots(
 
     Parameters
     ----------
+    design
+        Any design. It needs no outcome if `column` is given.
     column
         What to average: by default the outcome, or else the treatment or any numeric column.
     bin_width, bins
@@ -104,6 +106,8 @@ def fit(
 
     Parameters
     ----------
+    design
+        The one that the estimate was made from.
     estimate
         From `local_poly`, `honest` or `bme`, or the `conventional` part of one from `robust`.
     bin_width, bins, intervals, window, ax

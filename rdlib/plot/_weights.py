@@ -20,6 +20,8 @@ def weights(design: Design, estimates: Mapping[str, Estimate], *, ax: Axes | Non
 
     Parameters
     ----------
+    design
+        The one that the estimates were made from.
     estimates
         By label: results of `honest`, with any kernel, or of `local_poly`.
     ax

@@ -49,6 +49,8 @@ class Samples:
         The scores, in ascending order. Those at or above `cutoff` are treated.
     n, mean, variance
         Arrays of samples by scores, as in a cell table. A cell may be empty.
+    cutoff
+        On the scale of the scores.
 
     Examples
     --------
@@ -96,7 +98,31 @@ class Samples:
         rng: np.random.Generator,
         cutoff: float = 0,
     ) -> "Samples":
-        """Samples of `size` rows, equally likely at each score, with P(y = 1) as given."""
+        """Samples of `size` rows, equally likely at each score, with P(y = 1) as given.
+
+        Parameters
+        ----------
+        x, probability
+            The scores, and P(y = 1): one number, or one for each score.
+        size, runs
+            The rows in a sample, and the number of samples.
+        rng
+            A NumPy generator.
+        cutoff
+            Scores at or above it are treated.
+
+        Returns
+        -------
+        The samples.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> rng = np.random.default_rng(0)
+        >>> samples = rd.simulation.Samples.binary(np.arange(-5, 6), 0.5, 1100, runs=4, rng=rng)
+        >>> len(samples.local_poly(3))
+        4
+        """
         size, runs = check_integer("size", size, 1), check_integer("runs", runs, 1)
         if not np.all((np.asarray(probability) >= 0) & (np.asarray(probability) <= 1)):
             raise RDError("Every probability must lie between 0 and 1.")
@@ -108,7 +134,31 @@ class Samples:
     def draw(
         cls, x: Any, y: Any, size: int, *, runs: int, rng: np.random.Generator, cutoff: float = 0
     ) -> "Samples":
-        """Samples of `size` rows, drawn without replacement from the population (x, y)."""
+        """Samples of `size` rows, drawn without replacement from the population (x, y).
+
+        Parameters
+        ----------
+        x, y
+            The score and outcome of each member of the population.
+        size, runs
+            The rows in a sample, and the number of samples.
+        rng
+            A NumPy generator.
+        cutoff
+            Scores at or above it are treated.
+
+        Returns
+        -------
+        The samples.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> rng, x = np.random.default_rng(0), np.arange(-5, 5).repeat(50)
+        >>> samples = rd.simulation.Samples.draw(x, rng.normal(size=500), 100, runs=4, rng=rng)
+        >>> samples.design(0).n_obs
+        100
+        """
         size, runs = check_integer("size", size, 1), check_integer("runs", runs, 1)
         if size > len(x):
             raise RDError(f"A sample of {size:,} cannot be drawn from {len(x):,} rows.")
@@ -141,7 +191,25 @@ class Samples:
         return Samples(self._scores, batch.count[runs], batch.mean[runs], variance, self._cutoff)
 
     def design(self, run: int) -> Design:
-        """One sample, for any of the library's functions."""
+        """One sample, for any of the library's functions.
+
+        Parameters
+        ----------
+        run
+            Its number, from zero.
+
+        Returns
+        -------
+        A `Design`.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> rng = np.random.default_rng(0)
+        >>> samples = rd.simulation.Samples.binary(np.arange(-5, 6), 0.5, 1100, runs=4, rng=rng)
+        >>> samples.design(0).n_obs
+        1100
+        """
         n, mean, squares = (
             a[run] for a in (self._batch.count, self._batch.mean, self._batch.squares)
         )
@@ -158,9 +226,24 @@ class Samples:
     def local_poly(
         self, bandwidth: float, order: int = 1, *, se: str = "hc1", level: float = 0.95
     ) -> pd.DataFrame:
-        """`estimate`, `std_error`, `conf_low` and `conf_high`, with a polynomial on each side.
+        """`rd.local_poly` on every sample, with a polynomial on each side.
 
-        They are those of the function with this `se` named.
+        Parameters
+        ----------
+        bandwidth, order, se, level
+            As in that function, whose results with this `se` named they are.
+
+        Returns
+        -------
+        A row for each sample: `estimate`, `std_error`, `conf_low` and `conf_high`.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> rng = np.random.default_rng(0)
+        >>> samples = rd.simulation.Samples.binary(np.arange(-5, 6), 0.5, 1100, runs=4, rng=rng)
+        >>> len(samples.local_poly(3))
+        4
         """
         tail, se = (1 + check_level(level)) / 2, check_choice("se", se, METHODS)
 
@@ -175,7 +258,25 @@ class Samples:
         return self._in_blocks(bandwidth, order, estimate, one)
 
     def bme(self, bandwidth: float, order: int = 1, *, level: float = 0.95) -> pd.DataFrame:
-        """The same columns as `local_poly`."""
+        """`rd.bme` on every sample.
+
+        Parameters
+        ----------
+        bandwidth, order, level
+            As in that function.
+
+        Returns
+        -------
+        A row for each sample: `estimate`, `std_error`, `conf_low` and `conf_high`.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> rng = np.random.default_rng(0)
+        >>> samples = rd.simulation.Samples.binary(np.arange(-5, 6), 0.5, 1100, runs=4, rng=rng)
+        >>> len(samples.bme(3))
+        4
+        """
         level = check_level(level)
         one = partial(bme, bandwidth=bandwidth, order=order, level=level)
         return self._in_blocks(
@@ -191,9 +292,27 @@ class Samples:
         se: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Adds `bound` and `bandwidth`. The bound is a number, one per sample, or a rule's name.
+        """`rd.honest` on every sample.
 
-        With `se="nn"` the critical value is the normal one however few the rows, as published.
+        Parameters
+        ----------
+        bound
+            A number, one per sample, or a rule's name.
+        bandwidth, criterion, se, level
+            As in that function. With `se="nn"` the critical value is the normal one however few the
+            rows, as published.
+
+        Returns
+        -------
+        The columns of `local_poly`, with `bound` and `bandwidth`.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> rng = np.random.default_rng(0)
+        >>> samples = rd.simulation.Samples.binary(np.arange(-5, 6), 0.5, 1100, runs=4, rng=rng)
+        >>> samples.honest(0.02)["bound"].tolist()
+        [0.02, 0.02, 0.02, 0.02]
         """
         level, criterion = check_level(level), check_choice("criterion", criterion, CRITERIA)
         if se is not None:
@@ -233,7 +352,27 @@ class Samples:
     def curvature_bound(
         self, method: str, knots: int | str | None = None, *, conservative: bool = False
     ) -> Floats:
-        """A bound for each sample. `knots` is a number for each side, or "auto"."""
+        """`rd.curvature_bound` on every sample.
+
+        Parameters
+        ----------
+        method, conservative
+            As in that function.
+        knots
+            A number for each side, or "auto".
+
+        Returns
+        -------
+        An array, with a bound for each sample.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> rng = np.random.default_rng(0)
+        >>> samples = rd.simulation.Samples.binary(np.arange(-5, 6), 0.5, 1100, runs=4, rng=rng)
+        >>> samples.curvature_bound("logit").shape
+        (4,)
+        """
         if check_choice("method", method, BOUND_RULES) in LINKS:
             bounds = self._index_bounds(method, knots, conservative)
         elif knots is not None or conservative:

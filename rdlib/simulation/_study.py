@@ -28,6 +28,19 @@ def run(
     numbers, text or tuples of them. Results then stay the same when other scenarios are added or
     removed, and for any number of `jobs` (threads).
 
+    Parameters
+    ----------
+    simulate
+        A function of a scenario and a NumPy generator.
+    scenarios
+        What it is called with.
+    seed, jobs
+        The seed of the whole study, and the scenarios to run at once.
+
+    Returns
+    -------
+    A dictionary from each scenario to its result.
+
     Examples
     --------
     >>> import rdlib as rd
@@ -68,6 +81,22 @@ def _with_progress(results: Iterator[Result], scenarios: Sequence[object]) -> It
 
 
 def mean_with_error(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each column's `mean` over the runs, its Monte Carlo `error`, and the `runs` not missing."""
+    """Each column's mean over the runs, with its Monte Carlo error sd / √runs.
+
+    Parameters
+    ----------
+    runs
+        A DataFrame with a row for each run.
+
+    Returns
+    -------
+    A row for each column: `mean`, `error`, and the `runs` that are not missing.
+
+    Examples
+    --------
+    >>> import pandas as pd, rdlib as rd
+    >>> rd.simulation.mean_with_error(pd.DataFrame({"covers": [0, 1]}))["error"].round(3).tolist()
+    [0.5]
+    """
     numbers = runs.astype(float)
     return pd.DataFrame({"mean": numbers.mean(), "error": numbers.sem(), "runs": numbers.count()})

@@ -70,6 +70,11 @@ def density_test(
     -------
     DensityTest
 
+    References
+    ----------
+    McCrary (2008), Journal of Econometrics 142(2). Cattaneo, Jansson and Ma (2020), J. American
+    Statistical Association 115(531). Frandsen (2017), Advances in Econometrics 38.
+
     Examples
     --------
     >>> import rdlib as rd

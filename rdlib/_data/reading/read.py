@@ -56,6 +56,8 @@ def read_data(
 
     Parameters
     ----------
+    path
+        The file. Its kind is told from its content and its name.
     columns
         Read only these, whatever their letter case in the file. Faults in others do not matter.
     sheet

@@ -87,15 +87,52 @@ class SeriesEstimate(Estimate):
     def effect(self, x: Any, covariates: Mapping[str, float] | None = None) -> pd.DataFrame:
         """The effect at treated scores `x`, with a pointwise band.
 
-        Returns `x`, `estimate`, `std_error`, `conf_low` and `conf_high`. Covariates not given
-        are averaged over the treated; an indicator is named "column=level".
+        Parameters
+        ----------
+        x
+            Scores on the treated side.
+        covariates
+            Values to hold covariates at, by name. Those not given are averaged over the treated. An
+            indicator is named "column=level".
+
+        Returns
+        -------
+        A row for each score: `x`, `estimate`, `std_error`, `conf_low` and `conf_high`.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> x = np.linspace(-1, 1, 41)
+        >>> design = rd.Design({"x": x, "y": x**3 + 2 * (x >= 0)}, "y", "x", cutoff=0)
+        >>> rd.series(design, degree=3).effect([0.5])["estimate"].round(6).tolist()
+        [2.0]
         """
         scores, u = self._distances(x, lowest=0)
         rows = tensor(self._bases.effect(u), self._terms(covariates, len(u)))
         return self._band(scores, *self._coefficients.effect(rows))
 
     def baseline(self, x: Any, covariates: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """The mean outcome without treatment at scores `x`, in the same form as `effect`."""
+        """The mean outcome without treatment, with a pointwise band.
+
+        Parameters
+        ----------
+        x
+            Scores on either side.
+        covariates
+            As in `effect`.
+
+        Returns
+        -------
+        The same columns as `effect`.
+
+        Examples
+        --------
+        >>> import numpy as np, rdlib as rd
+        >>> x = np.linspace(-1, 1, 41)
+        >>> design = rd.Design({"x": x, "y": x**3 + 2 * (x >= 0)}, "y", "x", cutoff=0)
+        >>> rd.series(design, degree=3).baseline([0.5])["estimate"].round(6).tolist()
+        [0.125]
+        """
         scores, u = self._distances(x, lowest=self._bases.polynomial.t[0])
         terms = self._terms(covariates, len(u))
         rows = tensor(self._bases.baseline(u), terms)
@@ -141,8 +178,12 @@ def series(
     the cutoff. Integrating that back gives the baseline among the treated. All the data are used,
     and the interval ignores the bias from a baseline that the series cannot match.
 
+    The model is E[y | x] = g(x) + τ(x) w, for the baseline g, the effect τ and treatment w.
+
     Parameters
     ----------
+    design
+        Sharp, or fuzzy and from rows. It may not have `absorb` or two-way clusters.
     degree, knots
         The baseline's series: a polynomial of this degree, or with knots (a number for each side,
         or their positions) a spline.
@@ -157,6 +198,16 @@ def series(
         for take-up, which also has the covariates, and the bootstrap behind the standard errors.
         The series must then match the baseline divided by that probability, so raise `degree`
         until the estimate settles.
+    level
+        Of the interval and the bands.
+
+    Returns
+    -------
+    A `SeriesEstimate`: the effect at the cutoff, with `effect(x)` and `baseline(x)`.
+
+    References
+    ----------
+    Ai, an unpublished draft; docs/methods.md gives its steps.
 
     Examples
     --------

@@ -25,6 +25,8 @@ def select_bandwidth(design: Design, method: str = "ik", kernel: str = "triangul
 
     Parameters
     ----------
+    design
+        Sharp or fuzzy.
     method
         "ik": the plug-in rule of Imbens and Kalyanaraman (2012), sharp or fuzzy. If it would
         leave a side with too few scores for a line, it is widened to reach three.

@@ -67,8 +67,12 @@ def binary_index(
     A side on which the outcome never varies is flat, and is left out. Otherwise a fitted
     probability within 1e-6 of 0 or 1 is refused, since the slope there is not identified.
 
+    With P(y = 1) = F(g(x)), the bound is max f × max |g''| + max |f'| × max |g'|², where f = F'.
+
     Parameters
     ----------
+    design
+        With an outcome of zeros and ones, and no covariates or fixed effects.
     link
         "logit" or "probit".
     knots
@@ -80,6 +84,14 @@ def binary_index(
         Allow the slope to change by as much as the largest slope from one segment to the next.
     constrained
         Make the index monotone and concave on each side, in whichever direction fits better.
+
+    Returns
+    -------
+    A `BinaryIndex`, with the `bound` and the fitted `nodes`.
+
+    References
+    ----------
+    The paper on binary outcomes that the notebook binary_outcome_bounds rebuilds.
 
     Examples
     --------

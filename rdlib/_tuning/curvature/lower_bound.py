@@ -43,6 +43,23 @@ def curvature_lower_bound(
     independent, so the largest t-ratio can be inverted (Kolesár and Rothe 2018). The data reject
     a bound below `conf_low`. With a continuous score, take groups of a hundred or so.
 
+    Parameters
+    ----------
+    design
+        Without covariates, fixed effects or clusters.
+    group
+        The distinct scores in each group.
+    level
+        Of the one-sided limit.
+
+    Returns
+    -------
+    A `CurvatureLowerBound`, with `estimate` and `conf_low`.
+
+    References
+    ----------
+    Kolesár and Rothe (2018), American Economic Review 108(8).
+
     Examples
     --------
     >>> import numpy as np, rdlib as rd

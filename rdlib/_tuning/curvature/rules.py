@@ -43,6 +43,15 @@ def curvature_bound(
     knots, conservative, constrained
         For "logit" and "probit"; see `binary_index`. With many rows, prefer `knots="auto"`.
 
+    Returns
+    -------
+    K, in the unit of the outcome over the square of the score's.
+
+    References
+    ----------
+    Armstrong and Kolesár (2020), Quantitative Economics 11(1). Imbens and Wager (2019), Review of
+    Economics and Statistics 101(2).
+
     Examples
     --------
     >>> import rdlib as rd
