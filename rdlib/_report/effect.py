@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from rdlib import plot
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = ["estimate", "std_error", "conf_low", "conf_high", "p_value", "bandwidth", "n_obs"]
+_EXPLODING = 6  # times the median length
 _FUZZY_COLUMNS = ["treatment_bound", "first_stage", "first_stage_std_error"]
 
 
@@ -51,10 +53,24 @@ def show_estimates(
             page.say(f"Caution, for the row “{row}”: {in_flags(' '.join(result.cautions))}")
 
 
+def _without_exploding(results: Sequence[Estimate]) -> tuple[float, float] | None:
+    """Limits for the axis, if some interval is far longer than most."""
+    ends = np.array([(each.conf_low, each.conf_high) for each in results])
+    lengths = ends[:, 1] - ends[:, 0]
+    if not len(finite := lengths[np.isfinite(lengths) & (lengths > 0)]):
+        return None
+    ordinary = lengths <= _EXPLODING * np.quantile(finite, 0.5, method="lower")
+    low, high = min(ends[ordinary].min(), 0), max(ends[ordinary].max(), 0)
+    return None if ordinary.all() else (low - 0.3 * (high - low), high + 0.3 * (high - low))
+
+
 def draw_intervals(page: Page, name: str, results: Mapping[str, Estimate]) -> None:
     def side_by_side(figure: "Figure") -> None:
         figure.set_figheight(0.9 + 0.3 * len(results))
-        plot.intervals(results, ax=figure.subplots())
+        ax = figure.subplots()
+        if limits := _without_exploding(list(results.values())):
+            ax.set_xlim(limits)
+        plot.intervals(results, ax=ax)
 
     page.add(Picture(name, side_by_side))
 

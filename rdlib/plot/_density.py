@@ -60,7 +60,10 @@ def density(
         codes = shown.score_codes
         x = shown.x[np.diff(codes, prepend=-1) > 0]
         share = np.bincount(codes, shown.mass) / cells.mass.sum()
-        ax.vlines(position(design, x), 0, share, color=DARK, linewidth=min(4, 200 / len(x)))
+        width = min(4, 200 * ax.get_position().width / 0.8 / len(x))
+        ax.vlines(position(design, x), 0, share, color=DARK, linewidth=width).sticky_edges.y.append(
+            0
+        )
         ax.set_ylabel("Share of rows")
     else:
         if bin_width is None:
@@ -91,5 +94,5 @@ def density(
     if window is not None:
         ax.set_xlim(position(design, shown.x[[0, -1]] + np.ptp(shown.x) * np.array([-0.03, 0.03])))
     mark_cutoff(ax, design)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(bottom=0, auto=None)  # so that a panel which shares the axis may still raise it
     return ax

@@ -8,11 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rdlib._core.estimate import Estimate
-from rdlib._data.columns import Floats, find_column
+from rdlib._data.columns import find_column
 from rdlib._data.errors import RDError
 from rdlib.plot._canvas import ACCENT, DARK, GREY, PALE, axes, literal
 
-_EXPLODING = 6  # times the median length
 _AXIS_LABELS = {
     "bandwidth": "Bandwidth",
     "bandwidth_left": "Bandwidth on the left",
@@ -20,28 +19,17 @@ _AXIS_LABELS = {
 }
 
 
-def _edges(low: Floats, high: Floats, others: Floats) -> tuple[float, float] | None:
-    """Axis limits, if an interval is infinite or far longer than most. They hold zero, the other
-    intervals, and those of the `others` that are not as far out."""
-    lengths = high - low
-    finite = lengths[np.isfinite(lengths) & (lengths > 0)]
-    longest = _EXPLODING * np.quantile(finite, 0.5, method="lower") if len(finite) else np.inf
-    if not (np.isinf(lengths) | (lengths > longest)).any():
-        return None
-    ordinary = np.isfinite(lengths) & (lengths <= longest)
-    values, others = [0.0, *low[ordinary], *high[ordinary]], others[np.isfinite(others)]
-    values += list(
-        others[(others > min(values) - longest / 2) & (others < max(values) + longest / 2)]
-    )
-    margin = 0.15 * (max(values) - min(values)) or 1.0
-    return min(values) - margin, max(values) + margin
+def _edges(values: list[float]) -> tuple[float, float]:
+    """Axis limits that leave room beyond zero and every finite value."""
+    finite = [0.0, *(value for value in values if np.isfinite(value))]
+    margin = 0.15 * (max(finite) - min(finite)) or 1.0
+    return min(finite) - margin, max(finite) + margin
 
 
 def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
     """Plot one labelled interval per estimate, from the top down, with zero marked.
 
-    A set that has no end, or is over six times as long as most, runs to the edge and ends in an
-    arrow.
+    A set that has no end, or passes limits already set on `ax`, ends in an arrow at the edge.
 
     Parameters
     ----------
@@ -70,15 +58,15 @@ def intervals(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> A
     pieces = np.array([(row, *piece) for row in rows for piece in results[row].pieces])
     ends = pieces[:, 1:]
     centres = np.array([result.estimate for result in results])
-    if edges := _edges(ends[:, 0], ends[:, 1], np.append(ends, centres)):
-        ax.set_xlim(edges)
-        beyond = ends[:, 0] < edges[0], ends[:, 1] > edges[1]
-        for is_open, edge, arrow in zip(beyond, edges, "<>", strict=True):
-            open_rows = pieces[is_open, 0]
-            ax.plot(
-                [edge] * len(open_rows), open_rows, arrow, color=DARK, markersize=5, clip_on=False
-            )
-        ends = np.clip(ends, *edges)
+    if np.isinf(ends).any() and ax.get_autoscalex_on():
+        ax.set_xlim(_edges([*ends.ravel(), *centres]))
+    if not ax.get_autoscalex_on():
+        low, high = sorted(ax.get_xlim())
+        for is_open, edge, arrow in ((ends[:, 0] < low, low, "<"), (ends[:, 1] > high, high, ">")):
+            if len(open_rows := pieces[is_open, 0]):
+                x = [edge] * len(open_rows)
+                ax.plot(x, open_rows, arrow, color=DARK, markersize=5, clip_on=False)
+        ends = np.clip(ends, low, high)
     ax.hlines(pieces[:, 0], ends[:, 0], ends[:, 1], color=DARK)
     # A thin mark cannot hide a short interval.
     ax.scatter(centres, rows, s=45, marker="|", color=ACCENT, zorder=3)
@@ -95,8 +83,7 @@ def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = 
     Parameters
     ----------
     table
-        Any with `estimate`, `conf_low` and `conf_high` will do. A limit that is infinite, or far
-        beyond the others, runs off the axis.
+        Any with `estimate`, `conf_low` and `conf_high` will do.
     x
         The column for the horizontal axis: by default "bound" if that varies, and otherwise the
         bandwidth (the left one, of pairs).
@@ -128,10 +115,8 @@ def sensitivity(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = 
         table[x] = table[x] if table[x].dtype.kind in "iufM" else table[x].map(literal)
     ax = axes(ax)
     limits = table.reindex(columns=["conf_low", "gap_low", "gap_high", "conf_high"]).astype(float)
-    ends = limits.to_numpy()
-    if edges := _edges(ends[:, 0], ends[:, 3], np.append(ends, table["estimate"])):
-        ax.set_ylim(edges)
-    if edges and np.isinf(ends).any():
+    if np.isinf(limits).any(axis=None):
+        edges = ax.set_ylim(_edges([*limits.to_numpy().ravel(), *table["estimate"]]))
         low, gap_low, gap_high, high = limits.clip(*edges).to_numpy().T
         split = ~np.isnan(gap_low)
         # Sets of different shapes cannot be joined, so each row is a bar.

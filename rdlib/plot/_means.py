@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -249,9 +250,12 @@ def _leave_out_strays(ax: Axes, x: Floats, y: Floats, mass: Floats) -> None:
     is_small &= mass < 0.25 * np.average(mass, weights=mass)
     low, high = y[~is_small].min(), y[~is_small].max()
     below, above = y < low - (high - low) / 2, y > high + (high - low) / 2
-    if high > low and (below | above).any():
+    is_shared = len(ax.get_shared_y_axes().get_siblings(ax)) > 1  # its limits are not ours to set
+    if high > low and (below | above).any() and not is_shared:
         rest = y[~(below | above)]
         edges = rest.min() - 0.12 * np.ptp(rest), rest.max() + 0.12 * np.ptp(rest)
         ax.set_ylim(edges)
-        for stray, edge, arrow in zip((y < edges[0], y > edges[1]), edges, "v^", strict=True):
-            ax.scatter(x[stray], np.full(stray.sum(), edge), 14, GREY, marker=arrow, clip_on=False)
+        for stray, edge, arrow in ((y < edges[0], 0, "v"), (y > edges[1], 1, "^")):
+            if count := stray.sum():
+                on_edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+                ax.scatter(x[stray], np.full(count, edge), 14, GREY, marker=arrow, **on_edge)

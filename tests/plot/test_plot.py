@@ -156,12 +156,16 @@ def test_the_cutoffs_line_passes_between_the_dots_of_a_discrete_score(samples):
     assert (ax.collections[0].get_facecolors()[:, 0] == 1).tolist() == [True] * 12 + [False] * 9
 
 
-def test_no_stray_bin_or_exploding_interval_sets_an_axis():
+def test_no_stray_bin_sets_an_axis():
     x = np.append(np.linspace(-1, 1, 2000), 1.5)
     y = np.append(np.random.default_rng(0).normal(size=2000), 500)
-    design = rd.Design({"x": x, "y": y}, "y", "x", 0)
-    assert max(np.abs(rd.plot.dots(design).get_ylim())) < 1
-    results = {str(k): rd.honest(design, k, 0.9) for k in (0, 0.1, 0.2, 1e4)}
-    assert max(np.abs(rd.plot.intervals(results).get_xlim())) < 1
-    table = rd.sensitivity(design, bounds=[0, 0.1, 0.2, 1e4], bandwidth=0.9)
-    assert max(np.abs(rd.plot.sensitivity(table).get_ylim())) < 1
+    ax = rd.plot.dots(rd.Design({"x": x, "y": y}, "y", "x", 0))
+    assert max(np.abs(ax.get_ylim())) < 1 and len(ax.collections[1].get_offsets()) == 1
+
+
+def test_densities_that_share_an_axis_both_fit():
+    panels = plt.subplots(1, 2, sharey=True)[1]
+    for ax, heap in zip(panels, (0, 900), strict=True):
+        x = np.append(np.arange(-5, 5).repeat(90), np.zeros(heap))
+        rd.plot.density(rd.Design({"x": x}, None, "x", 0), ax=ax)
+    assert panels[0].get_ylim()[0] == 0 and panels[0].get_ylim()[1] > 0.55

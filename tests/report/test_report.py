@@ -13,7 +13,8 @@ from rdlib._report.report import exhibits_of
 
 
 def exhibit(report, name):
-    return next(each for each in exhibits_of(report) if each.name == name)
+    kinds = [each for each in exhibits_of(report) if each.name == name]
+    return kinds[-1] if name.startswith("sensitivity") else kinds[0]
 
 
 def verdicts(report):
@@ -134,3 +135,11 @@ def test_the_figure_shows_the_window_closely_and_no_stray_score_sets_its_axis():
 )
 def test_advice_names_flags(message, reworded):
     assert in_flags(message) == reworded
+
+
+def test_no_exploding_interval_sets_an_axis():
+    rows = sample().eval("y = y + 300 * (x > 0.95)")
+    report = rd.report(rd.Design(rows, "y", "x", 0), bandwidth=0.5)
+    assert report.estimates["Honest, quartic rule"].conf_high > 100
+    assert max(exhibit(report, "intervals").figure.axes[0].get_xlim()) < 3
+    assert max(exhibit(report, "sensitivity_bound").figure.axes[0].get_ylim()) < 6
