@@ -82,6 +82,7 @@ def execute(path: Path, parameters: dict[str, Any], timeout: int) -> tuple[Any, 
             language="python",
             cwd=str(path.parent),
             progress_bar=False,
+            request_save_on_cell_execute=False,  # it saves at the end, also after a failure
             execution_timeout=timeout,
             iopub_timeout=timeout,  # by default output must arrive within 4 seconds of a cell's end
             kernel_manager_class=OwnKernel,
