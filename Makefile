@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := build/lowest/bin/python
-PYTEST := -m pytest --numprocesses auto --maxprocesses 4
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 READY := .venv/.ready
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --fork-strategy fewest \
 	--no-header --no-annotate --quiet
@@ -16,7 +16,7 @@ test: $(READY) ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not slow"
 
 test-slow: $(READY) ## Run the rest: installs from PyPI, Dask and Spark, and most of the grading
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m slow --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m slow
 
 test-lowest: ## Test the library on the lowest versions that pyproject.toml allows (Python 3.11)
 	$(PYTHON) -m venv build/lowest

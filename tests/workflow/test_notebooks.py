@@ -132,7 +132,9 @@ def test_each_parameter_changes_the_output(name, parameter, own_file):
 
 
 def test_social_security_gives_the_same_from_a_users_file(own_file):
-    assert default_run("social_security", data_file=own_file) == run("social_security")
+    about_ours = " They cover any kind of benefit, and leave out most married people."
+    ours = run("social_security").replace(about_ours, "")
+    assert default_run("social_security", data_file=own_file) == ours
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

@@ -97,7 +97,9 @@ def test_values_arrive_with_their_declared_types(tmp_path):
     [
         ("import sys; sys.exit(0)", "sys.exit"),
         ("import os; os._exit(1)", "the kernel died"),
-        ("import time; time.sleep(600)", "still running after 20 seconds"),
+        pytest.param(
+            "import time; time.sleep(600)", "still running after 20 seconds", marks=pytest.mark.slow
+        ),
         ("1 / 0", "ZeroDivisionError"),
     ],
 )

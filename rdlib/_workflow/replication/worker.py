@@ -57,7 +57,7 @@ class OwnKernel(AsyncKernelManager):
 
 def execute(path: Path, parameters: dict[str, Any], timeout: int) -> tuple[Any, str]:
     """The executed notebook, and what went wrong in which cell, if anything did."""
-    source, started = nbformat.read(path, as_version=4), []
+    source, started, running = nbformat.read(path, as_version=4), [], []
 
     def announce(cell: Any, cell_index: int) -> None:
         started.append(cell)
@@ -82,7 +82,8 @@ def execute(path: Path, parameters: dict[str, Any], timeout: int) -> tuple[Any, 
             language="python",
             cwd=str(path.parent),
             progress_bar=False,
-            request_save_on_cell_execute=False,  # it saves at the end, also after a failure
+            request_save_on_cell_execute=False,  # which would add a second to each notebook
+            on_notebook_start=lambda notebook: running.append(notebook),
             execution_timeout=timeout,
             iopub_timeout=timeout,  # by default output must arrive within 4 seconds of a cell's end
             kernel_manager_class=OwnKernel,
@@ -105,6 +106,8 @@ def execute(path: Path, parameters: dict[str, Any], timeout: int) -> tuple[Any, 
         ]
         first_line = started[-1].source.strip().partition("\n")[0][:60]
         problem = f"cell {len(own)} ({first_line}): {problem}"
+    if not Path("output.ipynb").exists():  # papermill saves nothing if the kernel has gone
+        nbformat.write(running[0], "output.ipynb")
     return normalise(nbformat.read("output.ipynb", as_version=4)), problem
 
 
