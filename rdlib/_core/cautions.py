@@ -27,6 +27,10 @@ _NO_NOISE = (
     "The outcome does not vary about the fitted curves in this window, so the standard error is "
     "zero and measures no uncertainty."
 )
+_ONE_VALUE = (
+    "The outcome has one value throughout this window, so the standard error comes from rows "
+    "outside it, and is far too small. Widen the bandwidth."
+)
 _MEANS_FOR_ROWS = (
     "Rows that share a score all share their outcome, as group means or duplicated rows would, so "
     "the standard error is too small. For means, give Design.from_cells a cell table with each "
@@ -52,6 +56,8 @@ def variation_cautions(window: Cells, std_error: float, jump: Jump | None = None
         return [_MEANS_FOR_ROWS]
     if std_error == 0:
         return [_NO_NOISE]
+    if np.ptp(outcome.mean) == 0 and not outcome.within_squares(_ONE).any():
+        return [_ONE_VALUE]  # a bias correction looks further out, where a rare outcome may vary
     if jump is not None and (events := _events(outcome, jump)) < _LEAST_EVENTS:
         return [
             f"The outcome has two values and seldom varies near the cutoff: the estimate rests in "

@@ -286,3 +286,10 @@ def test_a_rare_outcome_is_cautioned_in_any_coding_and_design(scores, values):
 def test_a_constant_outcome_cautions_the_anderson_rubin_set():
     design = rd.Design(by_rows.simulate(20, 2000).assign(y=3.3), "y", "x", 0, treatment="took")
     assert "does not vary" in rd.anderson_rubin(design, (0, 0), 0.6).cautions[0]
+
+
+def test_robust_is_cautioned_if_only_its_bias_window_has_events():
+    x = np.linspace(-1, 1, 2001)
+    design = rd.Design({"x": x, "y": np.isin(np.arange(2001), [700, 1350])}, "y", "x", 0)
+    result = rd.robust(design, 0.2, 0.5)
+    assert result.std_error > 0 and "one value" in result.cautions[0]
