@@ -61,6 +61,8 @@ class Condition:
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.astype(object)
         known = column.notna().to_numpy()
+        if not known.any():
+            raise RDError(f"In {self.text!r}, {self.column} is missing in every row.")
         result = np.zeros(len(column), dtype=bool)
         result[known] = _OPERATORS[self.operator](self._signs(column[known].infer_objects()), 0)
         return pd.Series(pd.arrays.BooleanArray(result, ~known), index=data.index)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,10 @@ import pandas as pd
 from rdlib._checks.composition import composition_test
 from rdlib._checks.sweeps import balance, placebo_cutoffs
 from rdlib._core.design import Design, all_rows, cells_of, roles_of
-from rdlib._core.estimate import tuning_columns
+from rdlib._core.estimate import Estimate, tuning_columns
+from rdlib._core.window import check_bandwidth
 from rdlib._data.errors import RDError, plural
+from rdlib._data.labels import Labels, crossed
 from rdlib._estimators.honest import honest
 from rdlib._report.flags import in_flags
 from rdlib._report.intervals import CONVENTIONAL, Intervals
@@ -28,28 +30,41 @@ from rdlib._report.page import (
 )
 
 _BALANCE, _MISSING, _PLACEBO = "Balance", "Missing outcomes", "Placebo cutoffs"
+_FEW_GAPS = 10  # more missing outcomes than this suggest people by rank, and not a series
 
 
 class Jumps:
-    """Robust tests if the score allows those. Otherwise they use the recommended window."""
+    """Robust tests, or honest ones if the score is coarse. Each has its own window."""
 
     def __init__(self, page: Page, found: Intervals) -> None:
         self._page, self._found, self._request = page, found, found.request
         self._design, self._width = found.request.design, found.best.bandwidth
         self._is_robust = bool(found.corrected) and (found.request.kink or not found.is_coarse)
-        self._kind = "robust" if self._is_robust else "conventional"
-        self._estimator: Any = found.request.robust
-        if not self._is_robust:
-            self._width = found.request.bandwidth or self._width
-            self._estimator = partial(found.request.conventional, bandwidth=self._width)
+        self._plain = partial(found.request.conventional, bandwidth=self._width)
+        self._kind, self._estimator = "conventional", cast(Any, self._plain)
+        if self._is_robust:
+            self._kind, self._estimator = "robust", found.request.robust
+        elif found.choice != CONVENTIONAL:
+            self._kind, self._estimator = "honest", self._honest
+
+    def _honest(self, design: Design, bound: float | None = None) -> Estimate:
+        options: dict[str, Any] = {"bandwidth": self._request.bandwidth, **self._request.options}
+        if bound is not None:
+            return honest(design, bound, **options)
+        try:
+            return honest(design, "quartic", **options)
+        except RDError:  # too few scores
+            return honest(design, "quadratic", **options)
 
     def in_other_columns(self, columns: Sequence[Hashable]) -> Verdict:
         design = self._design
-        effects = [labels.name for labels in cells_of(design).effects]
-        columns = [c for c in dict.fromkeys([*design.covariates, *columns]) if c not in effects]
-        if not columns and effects and self._request.is_series:
-            return Verdict(_BALANCE, NO_MEANING, "With one row a score, fixed effects cannot mix.")
-        effects = [] if self._request.is_series else effects
+        labels = {each.name: each for each in cells_of(design).effects}
+        columns = [c for c in dict.fromkeys([*design.covariates, *columns]) if c not in labels]
+        effects = [name for name in labels if not self._is_by_construction(labels[name])]
+        if labels and not columns and not effects:
+            return Verdict(
+                _BALANCE, NO_MEANING, "The calendar or the panel fixes the effects' shares."
+            )
         if not columns and not effects:
             why = "Name variables that were fixed before treatment with --balance."
             return Verdict(_BALANCE, NOT_RUN, why)
@@ -65,26 +80,40 @@ class Jumps:
             tests += [self._of_effect(name) for name in effects]
         return self._show(_BALANCE, "balance", pd.DataFrame(tests), "column", self._kind)
 
+    def _is_by_construction(self, labels: Labels) -> bool:
+        """As a series' months are, and the units of a balanced panel."""
+        if self._request.is_series:
+            return _is_calendar(labels)
+        return self._request.rows_by_construction == len(labels.present()) and bool(
+            crossed(cells_of(self._design).score_codes, labels.codes).max() + 1 == len(labels.codes)
+        )
+
     def _of_effect(self, name: Hashable) -> dict[Any, Any]:
         request = self._request
         row = {"column": str(name), "cautions": "", "problem": ""}
-        order = request.order + 1 if self._is_robust else request.order  # which corrects the bias
-        try:
-            p_value, rows = composition_test(
-                self._design, name, self._width, order, request.kernel, int(request.kink)
-            )
+        width = (
+            np.maximum(self._width, self._found.corrected.bandwidth)
+            if self._found.corrected
+            else self._width
+        )
+        width = check_bandwidth("bandwidth", width)
+        test = partial(composition_test, self._design, name, width, kernel=request.kernel)
+        try:  # one order more corrects the bias
+            p_value, rows = test(request.order + 1, deriv=int(request.kink))
         except RDError as reason:
             return row | {"problem": str(reason)}
         found = {"column": f"{name} (all levels)", "p_value": p_value, "n_obs": rows}
-        return row | found | tuning_columns(self._width, None)
+        return row | found | tuning_columns(width, None)
 
     def in_missing_outcomes(self) -> Verdict:
         design, rows = self._design, all_rows(self._design)
-        if self._request.is_series:
-            return Verdict(_MISSING, NO_MEANING, "The rows are not units that could drop out.")
         if rows is None:
             return Verdict(_MISSING, NOT_RUN, "A cell table does not say which were missing.")
-        if not (lacking := rows[design.outcome].isna())[rows[design.running].notna()].any():
+        lacking = rows[design.outcome].isna()
+        count = lacking[rows[design.running].notna()].sum()
+        if self._request.is_series and count < _FEW_GAPS:
+            return Verdict(_MISSING, NO_MEANING, "A few gaps in a series are not attrition.")
+        if not count:
             return Verdict(_MISSING, PASSES, "Every row that has a score has an outcome.")
         self._page.heading(_MISSING, 3)
         self._page.say(
@@ -99,8 +128,7 @@ class Jumps:
         tests = balance(everyone, [label], estimator=self._estimator)
         if (tests["problem"] != "").all() or (tests["cautions"] != "").all():
             # Too few are missing for a test in a window of its own.
-            plain = partial(self._request.conventional, bandwidth=self._width)
-            tests = balance(everyone, [label], estimator=plain)
+            tests = balance(everyone, [label], estimator=self._plain)
             if (tests["std_error"] == 0).all() and (tests["estimate"] == 0).all():
                 self._page.say("No outcome is missing in the window.")
                 return Verdict(_MISSING, PASSES, "No outcome is missing in the window.")
@@ -113,11 +141,9 @@ class Jumps:
             "The outcome should be smooth at the median score of either side. Each test uses that "
             "side's rows only."
         )
-        estimator, kind, request = self._estimator, self._kind, self._request
-        if not self._is_robust and self._found.choice != CONVENTIONAL:
-            bound = float(np.ravel(self._found.best.bound or 0)[0])
-            estimator = partial(honest, bound=bound, bandwidth=request.bandwidth, **request.options)
-            kind = "honest"
+        estimator, kind = self._estimator, self._kind
+        if kind == "honest":  # the outcome has its bound already
+            estimator = partial(estimator, bound=float(np.ravel(self._found.best.bound or 0)[0]))
         tests = placebo_cutoffs(self._design, estimator=estimator)
         tests["cutoff"] = [
             f"{cutoff:.6g}" if isinstance(cutoff, float) else str(cutoff).removesuffix(" 00:00:00")
@@ -144,6 +170,13 @@ class Jumps:
         return _verdict(check, done, len(tests) - len(done), 1 - self._request.level)
 
 
+def _is_calendar(labels: Labels) -> bool:
+    """Whether, along a series, each level lasts a while or gives way to the same next one."""
+    successions = crossed(labels.codes[:-1], labels.codes[1:]).max() + 1
+    levels = len(labels.present())
+    return bool(successions <= (2 * levels if levels > 2 else 3))
+
+
 def _verdict(check: str, tests: pd.DataFrame, untested: int, alpha: float) -> Verdict:
     """A check fails if a test still rejects after Bonferroni's allowance for their number."""
     if tests.empty:
@@ -158,7 +191,7 @@ def _verdict(check: str, tests: pd.DataFrame, untested: int, alpha: float) -> Ve
     adjusted = rejecting["p_value"][rejecting["cautions"] == ""].min() * len(tests)
     if adjusted < alpha:
         return Verdict(check, FAILS, f"{seen}{rest}", adjusted)
-    doubt = "Among so many, chance may be why."
+    doubt = "With several tests, chance may be why."
     if np.isnan(adjusted):
         doubt = "Their cautions may be why."
     return Verdict(check, UNCLEAR, f"{seen} {doubt}{rest}")

@@ -39,7 +39,7 @@ def state_finding(
     best, places = found.best, places_for(list(found.results.values()))
     what = "a change in slope" if found.request.kink and not found.request.is_fuzzy else "an effect"
     size = f"{what} of {show_number(best.estimate, places)}"
-    size = size if math.isfinite(best.estimate) else "no estimate"
+    size = size if math.isfinite(best.conf_high - best.conf_low) else "an effect of unknown size"
     page.heading("The finding")
     page.say(f"{summary_of(found.request.design)}.")
     page.say(
@@ -49,7 +49,7 @@ def state_finding(
         *(f"Warning. {each.check}: {each.detail}" for each in verdicts if each.is_warning),
         strong=True,
     )
-    page.say(f"{found.reason} {_tuning(found, places)}", _stages(found, places))
+    page.say(f"{found.reason} {_tuning(found, places)}", _stages(found))
     page.say(_disagreement(found), _detectable(found, places))
     table = pd.DataFrame(
         [(each.verdict, each.detail) for each in verdicts],
@@ -78,15 +78,21 @@ def _tuning(found: Intervals, places: int) -> str:
     return text + (" Its fit is linear, whatever --order is." if request.order != 1 else "")
 
 
-def _stages(found: Intervals, places: int) -> str:
+def _stages(found: Intervals) -> str:
     best = found.best
     if best.first_stage is None or best.first_stage_std_error is None:
         return ""
     verb = "changes slope" if found.request.kink else "jumps"
+    stages = (
+        best.first_stage,
+        best.first_stage_std_error,
+        best.reduced_form,
+        best.reduced_form_std_error,
+    )
+    first, first_error, outcome, error = (show_number(each, None) for each in stages)
     text = (
-        f"Treatment {verb} by {best.first_stage:.3g} (standard error "
-        f"{best.first_stage_std_error:.3g}), and the outcome by {best.reduced_form:.3g} "
-        f"({best.reduced_form_std_error:.3g}). The effect is their ratio, and is that on units "
+        f"Treatment {verb} by {first} (standard error {first_error}), and the outcome by {outcome} "
+        f"({error}). The effect is their ratio, and is that on units "
         "whose treatment the cutoff changes."
     )
     if math.isinf(best.conf_high - best.conf_low):
@@ -94,21 +100,23 @@ def _stages(found: Intervals, places: int) -> str:
             " The first stage cannot be told from zero, given its noise and the bound, so the data "
             "do not limit the size of the effect. Report the jump in the outcome too."
         )
+        if not best.covers(0):
+            text += " Since the outcome does jump, ask what else changes at the cutoff."
+    elif math.isclose(abs(best.first_stage), 1) and best.first_stage_std_error < 1e-9:
+        text = "Treatment follows the cutoff exactly, so the design is sharp. Drop --treatment."
     return text
 
 
 def _disagreement(found: Intervals) -> str:
     holds = [f"“{name}”" for name, each in found.results.items() if each.covers(0)]
     rejects = [f"“{name}”" for name, each in found.results.items() if not each.covers(0)]
-    text = ""
+    text, noisy = "", [e for e in found.results.values() if e.std_error > 0] or [found.best]
     if holds and rejects:
         text = (
             f"The intervals disagree. Zero is excluded by {', '.join(rejects)}, but not by "
             f"{', '.join(holds)}. "
         )
-    elif max(e.conf_low for e in found.results.values()) > min(
-        e.conf_high for e in found.results.values()
-    ):
+    elif max(e.conf_low for e in noisy) > min(e.conf_high for e in noisy):
         text = "The intervals disagree: some do not overlap. "
     if found.bounded and (text or found.choice == found.bounded):
         text += _breakdown(found, found.bounded)

@@ -8,6 +8,8 @@ _FLAGS = (
 _NO_FLAG = "se|method|bin_width|knots|bias_bandwidth|rho|separate|window"
 _REWORDINGS = [
     (r"\w+=(?:\S+ or \S+)? \((--[^)]*)\)", r"\1"),  # the message gave both
+    (r" Give bandwidth=, or a smaller bin_width=\.", ""),  # those of the density test
+    (r"give Design\.from_cells a cell table", "give a cell table"),
     (r"bound=\(outcome, treatment\)", "--bound twice"),
     (rf"(?<![\w-])({_FLAGS})='([^']*)'", r'--\1 "\2"'),
     (rf"(?<![\w-])({_FLAGS})=(?=[\s.,;]|$)", r"--\1"),

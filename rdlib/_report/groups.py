@@ -103,11 +103,16 @@ def _compare(
     if not groups:
         return []
     row, main = next(iter(groups.items()))
+    cautioned = ", ".join(_label(level) for level, each in main.items() if each.cautions)
+    doubt = [f"Do not rely on that: “{row}” has a caution for {cautioned}."] if cautioned else []
     if len(main) > 2:
         p_value = attempt(failures, "The test of equal effects", lambda: main.p_equal)
         if p_value is None:
             return []
-        return [f"The test that its {len(main)} effects are equal gives {show_p(p_value)}."]
+        return [
+            f"The test that its {len(main)} effects (“{row}”) are equal gives {show_p(p_value)}.",
+            *doubt,
+        ]
     first, second = main
     differences: dict[str, Estimate] = {n: g.difference(second, first) for n, g in groups.items()}
     what = f"{column} = {_label(second)}, less {column} = {_label(first)}"
@@ -118,5 +123,6 @@ def _compare(
     best, places = differences[row], places_for(list(differences.values()))
     size = show_number(best.estimate, places)
     return [
-        f"The difference in effects ({what}; “{row}”) is {size}, with {in_words(best, places)}."
+        f"The difference in effects ({what}; “{row}”) is {size}, with {in_words(best, places)}.",
+        *doubt,
     ]

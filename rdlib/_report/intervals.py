@@ -97,14 +97,24 @@ def intervals_of(request: Request) -> Intervals:
         found.results[CONVENTIONAL] = corrected.conventional
     elif not request.kink:
         found.add(CONVENTIONAL, "The conventional interval", request.conventional, width)
-        if request.is_series and (plain := found.results.get(CONVENTIONAL)) and not plain.cautions:
+        plain = found.results.get(CONVENTIONAL)
+        # Where the default needed a t critical value, HC3 alone would be too short.
+        if (
+            request.is_series
+            and plain
+            and not plain.cautions
+            and "t critical" not in str(plain.notes)
+        ):
             options = request.options | {"order": request.order, "se": "hc3"}
             found.add("Conventional, HC3", "The HC3 interval", local_poly, width, **options)
     found.results |= bias_aware
     if request.is_discrete and len(request.rows_at_scores) <= _MOST_FOR_BME and not request.kink:
         _add_bme(found, width)
     if not found.results:
-        raise RDError(" ".join(found.failures))
+        reasons = " ".join(found.failures)
+        raise RDError(
+            reasons.replace(", or use the honest interval", "") if request.kink else reasons
+        )
     found.choice, found.reason = _choose(found)
     return found
 
@@ -176,5 +186,5 @@ def _choose(found: Intervals) -> tuple[str, str]:
         return ROBUST, f"{why} for a continuous score."
     return next(iter(found.results)), (
         "It is the only kind that these data allow, and it holds only if the fitted shape is right "
-        "on each side. Give --bound to get an interval that allows for curvature."
+        "on each side. The reasons why the others failed are under the table of intervals."
     )

@@ -19,6 +19,7 @@ from rdlib._data.errors import (
     check_integer,
     check_level,
 )
+from rdlib._report.dependence import check_dependence
 from rdlib._report.finding import state_finding
 from rdlib._report.intervals import intervals_of
 from rdlib._report.page import Listing, Page, Picture, Text
@@ -149,8 +150,7 @@ def report(
         jumps = checks.Jumps(body, found)
         verdicts = [verdict, jumps.in_other_columns(column_names(balance))]
         verdicts += [jumps.in_missing_outcomes(), jumps.at_false_cutoffs()]
-        if request.is_series:
-            verdicts.append(score_checks.check_serial_correlation(found))
+        verdicts += check_dependence(found)
         tuning.vary_tuning(body, found)
         state_finding(page, found, remarks, verdicts)
     body.heading("Methods")

@@ -1,18 +1,16 @@
-"""The report's checks on the scores: their density, and in a series their order."""
+"""The report's check that the scores do not bunch."""
 
 import contextlib
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from rdlib import plot
 from rdlib._checks.density.choose import density_test
+from rdlib._checks.density.counts import is_coarse
 from rdlib._checks.density.result import DensityTest
-from rdlib._core.design import Design, all_rows, cells_of
-from rdlib._core.fit import fit
-from rdlib._core.lines import OUTCOME
-from rdlib._core.window import Specification, both_sides
+from rdlib._core.design import Design, all_rows, scores_of
+from rdlib._core.window import both_sides
 from rdlib._data.errors import RDError
 from rdlib._report.flags import in_flags
 from rdlib._report.intervals import Intervals
@@ -33,13 +31,13 @@ from rdlib._report.pictures import usual_range
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DENSITY, _SERIAL = "Density of the score", "Serial correlation"
+_DENSITY = "Density of the score"
 
 
 def check_density(page: Page, found: Intervals) -> tuple[DensityTest | None, Verdict]:
     """One test of the scores, on every row that has one, whatever else the design uses."""
     if found.request.rows_by_construction:
-        why = "Every score has as many rows by construction, so nothing could bunch."
+        why = "Every score has as many rows by construction, so the rows cannot show bunching."
         return None, Verdict(_DENSITY, NO_MEANING, why)
     page.heading(_DENSITY, 3)
     page.say("If units can steer their score, they pile up on the favoured side.")
@@ -65,7 +63,8 @@ def check_density(page: Page, found: Intervals) -> tuple[DensityTest | None, Ver
     if rejects:
         why = f"There is a sign of bunching ({p}). Units may sort; try --donut."
         # The bias-corrected test is weak against a deep hole, so the default one says how grave.
-        return test, Verdict(_DENSITY, FAILS, why, min(test.p_value, density_test(scores).p_value))
+        plain = attempt([], "", density_test, scores) or test
+        return test, Verdict(_DENSITY, FAILS, why, min(test.p_value, plain.p_value))
     return test, Verdict(_DENSITY, PASSES, f"There is no sign of bunching ({p}).")
 
 
@@ -80,37 +79,12 @@ def _test_of_scores(page: Page, design: Design) -> tuple[Design, DensityTest | N
         page.say("This check leaves out the weights.")
         scores, failures = scores.replace(weights=None), []
         test = attempt(failures, "The density test", density_test, scores)
+    if not test and not is_coarse(scores_of(scores)):  # as when one side is far the shorter
+        with contextlib.suppress(RDError):
+            test, failures = density_test(scores, "local-poly"), []
     if test and test.method == "mccrary" and not scores.weights and not test.cautions:
         with contextlib.suppress(RDError):
             corrected = density_test(scores, "local-poly")
             test = test if corrected.cautions else corrected
     page.say(*failures)
     return scores, test
-
-
-def check_serial_correlation(found: Intervals) -> Verdict:
-    """Of neighbouring residuals, from quadratics on twice the window so that they are not few."""
-    design = found.request.design
-    if design.cluster is not None:
-        return Verdict(
-            _SERIAL, NO_MEANING, "The clusters allow for it, if they are spans of scores."
-        )
-    left, right = both_sides(found.best.bandwidth)
-    try:
-        fitted = fit(cells_of(design), Specification((2 * left, 2 * right), order=2))
-    except RDError:
-        return Verdict(_SERIAL, NOT_RUN, "The rows are too few.")
-    residuals = fitted.residuals[:, OUTCOME] * np.sqrt(fitted.weight)
-    n, spread = len(residuals), np.ptp(fitted.cells.mean[:, OUTCOME])
-    if n < fitted.n_parameters + 8 or np.ptp(residuals) <= 1e-9 * spread:
-        return Verdict(_SERIAL, NOT_RUN, "The rows are too few, or have no noise.")
-    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    # Each term of a smooth fit takes about 1 / n from the correlation of independent errors.
-    p_value = float(special.ndtr(-(correlation + fitted.n_terms / n) * np.sqrt(n)))
-    seen = f"Neighbouring residuals have a correlation of {correlation:z.2f} ({show_p(p_value)})."
-    if p_value >= 1 - found.request.level:
-        return Verdict(_SERIAL, PASSES, seen)
-    remedy = (
-        "So every interval may be too short. Give spans of scores, such as years, as --cluster."
-    )
-    return Verdict(_SERIAL, FAILS, f"{seen} {remedy}", p_value)

@@ -46,7 +46,7 @@ def _sweep(page: Page, found: Intervals, x: str, text: str, own: Any, **options:
     rows = rows[rows["problem"] == ""]
     column = "bandwidth_left" if rows[x].isna().any() else x
     if rows[column].nunique() < 2:
-        page.say(f"There are too few distinct scores to vary the {x}.")
+        page.say(f"The {x} cannot be varied: the window would hold too few scores or clusters.")
         return
 
     def draw(figure: "Figure") -> None:

@@ -143,3 +143,38 @@ def test_no_exploding_interval_sets_an_axis():
     assert report.estimates["Honest, quartic rule"].conf_high > 100
     assert max(exhibit(report, "intervals").figure.axes[0].get_xlim()) < 3
     assert max(exhibit(report, "sensitivity_bound").figure.axes[0].get_ylim()) < 6
+
+
+def test_a_smooth_bend_in_a_covariate_is_no_imbalance_on_a_coarse_score():
+    bent = "z = 0.3 * z + x + 2 * x * abs(x)"
+    designs = (
+        rd.Design(sample(seed, 20000, steps=10).eval(bent), "y", "x", 0) for seed in range(8)
+    )
+    assert sum(verdicts(rd.report(d, balance="z"))["Balance"] == "Fails" for d in designs) <= 2
+
+
+@pytest.mark.parametrize(
+    ("shock", "cluster", "verdict"),
+    [(0, "u", "Passes"), (0.3, "u", "Fails"), (0.3, "t", "Does not apply")],
+)
+def test_a_panel_is_checked_for_shocks_by_period(shock, cluster, verdict):
+    rng, (t, u), found = np.random.default_rng(0), np.divmod(np.arange(1800), 30), []
+    for _ in range(6):
+        y = shock * rng.normal(size=60)[t] + u + 0.3 * rng.normal(size=1800)
+        design = rd.Design({"t": t, "u": u, "y": y}, "y", "t", 30, absorb="u", cluster=cluster)
+        found.append(verdicts(rd.report(design)))
+    assert [each["Shocks by period"] for each in found].count(verdict) >= 5
+    assert found[0]["Balance"] == "Does not apply"
+
+
+def test_people_by_rank_keep_the_checks_that_apply_to_people():
+    rows = sample(n=4000).assign(x=lambda r: r["x"].rank() - 2000)
+    rows.loc[(rows["x"] >= 0) & (rows["z"] > 0.8), "y"] = None
+    rows["kind"] = (rows["g"] < np.where(rows["x"] >= 0, 24, 6)).astype(str)
+    found = verdicts(rd.report(rd.Design(rows, "y", "x", 0, absorb="kind")))
+    assert (found["Missing outcomes"], found["Balance"]) == ("Fails", "Fails")
+
+
+def test_a_skewed_score_still_gets_a_density_test():
+    rows = sample(n=2000).eval("x = exp(4 * x) - 1")
+    assert rd.report(rd.Design(rows, "y", "x", 0)).density.method == "local-poly"
