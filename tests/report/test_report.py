@@ -8,6 +8,10 @@ import pytest
 from pytest import approx
 
 import rdlib as rd
+from rdlib._core.design import cells_of
+from rdlib._core.fit import fit
+from rdlib._core.window import Specification
+from rdlib._report.dependence import _in_panel
 from rdlib._report.flags import in_flags
 from rdlib._report.report import exhibits_of
 
@@ -153,18 +157,22 @@ def test_a_smooth_bend_in_a_covariate_is_no_imbalance_on_a_coarse_score():
     assert sum(verdicts(rd.report(d, balance="z"))["Balance"] == "Fails" for d in designs) <= 2
 
 
-@pytest.mark.parametrize(
-    ("shock", "cluster", "verdict"),
-    [(0, "u", "Passes"), (0.3, "u", "Fails"), (0.3, "t", "Does not apply")],
-)
-def test_a_panel_is_checked_for_shocks_by_period(shock, cluster, verdict):
-    rng, (t, u), found = np.random.default_rng(0), np.divmod(np.arange(1800), 30), []
-    for _ in range(6):
-        y = shock * rng.normal(size=60)[t] + u + 0.3 * rng.normal(size=1800)
-        design = rd.Design({"t": t, "u": u, "y": y}, "y", "t", 30, absorb="u", cluster=cluster)
-        found.append(verdicts(rd.report(design)))
-    assert [each["Shocks by period"] for each in found].count(verdict) >= 5
-    assert found[0]["Balance"] == "Does not apply"
+def panel(rng, shock, cluster="u"):
+    t, u = np.divmod(np.arange(1800), 30)
+    y = shock * rng.normal(size=60)[t] + u + 0.3 * rng.normal(size=1800)
+    return rd.Design({"t": t, "u": u, "y": y}, "y", "t", 30, absorb="u", cluster=cluster)
+
+
+@pytest.mark.parametrize(("cluster", "verdict"), [("u", "Fails"), ("t", "Does not apply")])
+def test_a_panel_is_checked_for_shocks_by_period(cluster, verdict):
+    found = verdicts(rd.report(panel(np.random.default_rng(0), 0.3, cluster)))
+    assert (found["Shocks by period"], found["Balance"]) == (verdict, "Does not apply")
+
+
+def test_that_check_holds_its_size():
+    rng = np.random.default_rng(0)
+    fits = (fit(cells_of(panel(rng, 0)), Specification(30, 2)) for _ in range(300))
+    assert np.mean([_in_panel(each)[1] < 0.05 for each in fits]) == approx(0.05, abs=0.04)
 
 
 def test_people_by_rank_keep_the_checks_that_apply_to_people():

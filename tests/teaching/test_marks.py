@@ -26,7 +26,9 @@ def test_feedback_has_their_work_and_a_hint_and_nothing_hidden(files):
     ]
     page = (files / "feedback/007.html").read_text()
     assert [
-        text for text in ("root = size", "0 of 2", "Halve the power", "3 of 3") if text not in page
+        text
+        for text in ("root = size", "0 of 2", "Halve the power", "3 of 3", "= &#39;007&#39;")
+        if text not in page
     ] == []
     assert [text for text in ("SECRET", "4321", "** 0.5", "curvature") if text in page] == []
 

@@ -147,5 +147,5 @@ class _Grader:
             result.notes.append(note)
             for test in (test for test in result.tests if test.advice):
                 test.advice += f" {note}"
-        result.work = written.shown_work(versions, steps)
+        result.work = written.shown_work(versions, steps, student_id)
         result.answers = written.answers_in(result.work, versions)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from rdlib._workflow.teaching.assembling import Step
 from rdlib._workflow.teaching.cells import images_in
+from rdlib._workflow.teaching.ids import with_id
 from rdlib._workflow.teaching.results import Answer, Question, Shown
 from rdlib._workflow.teaching.sets import (
     ProblemSet,
@@ -61,7 +62,7 @@ def _question_for(step: Step, versions: Versions) -> str:
     return ""
 
 
-def shown_work(versions: Versions, steps: Sequence[Step]) -> list[Shown]:
+def shown_work(versions: Versions, steps: Sequence[Step], student_id: str) -> list[Shown]:
     """Our cells are as they were released, and a test shows no output."""
     work = []
     for step in steps:
@@ -70,6 +71,7 @@ def shown_work(versions: Versions, steps: Sequence[Step]) -> list[Shown]:
             continue
         kind = "code" if step.is_code else "text" if step.is_theirs else "prose"
         source = without_mark_scheme(step.source) if step.is_theirs else given.source
+        source = with_id(source, student_id) if step.is_code and student_id else source
         shown = Shown(kind, source, images=list(step.images), question=question)
         for output in step.outputs or () if step.is_theirs or not is_test(given) else ():
             data = output.get("data", {})
