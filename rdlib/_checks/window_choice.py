@@ -13,8 +13,8 @@ from rdlib._core.design import Design, refuse, scores_of
 from rdlib._core.variants import column_of, rows_within
 from rdlib._data.columns import Floats, column_names
 from rdlib._data.errors import RDError, check_integer, check_number
-from rdlib._estimators.randomisation.assignments import Assignments
 from rdlib._estimators.randomisation.estimator import neyman_error
+from rdlib._estimators.randomisation.permutations import Assignments
 
 _WINDOWS, _FIRST_ROWS, _MORE_ROWS = 10, 10, 5
 

@@ -16,7 +16,7 @@ from rdlib._core.variants import rows_within
 from rdlib._core.window import Bandwidth, check_bandwidth
 from rdlib._data.columns import Floats
 from rdlib._data.errors import RDError, check_choice, check_integer, check_level
-from rdlib._estimators.randomisation.assignments import Assignments
+from rdlib._estimators.randomisation.permutations import Assignments
 from rdlib._estimators.randomisation.statistics import (
     STATISTICS,
     OrderTest,

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rdlib._data.columns import Floats
-from rdlib._estimators.randomisation.assignments import Assignments
+from rdlib._estimators.randomisation.permutations import Assignments
 
 STATISTICS = {"means": "difference in means", "ranks": "rank sum", "ks": "Kolmogorov-Smirnov"}
 Pieces: TypeAlias = list[tuple[float, float]]
