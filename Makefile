@@ -24,7 +24,7 @@ test-lowest: ## Test the library on the lowest versions that pyproject.toml allo
 	$(LOWEST) -m pip install --quiet --no-deps --no-build-isolation --editable .
 	OPENBLAS_NUM_THREADS=1 $(LOWEST) $(PYTEST) \
 		--override-ini filterwarnings= --disable-warnings rdlib \
-		$(addprefix tests/,checks core data estimators plot report/test_time_score.py simulation tuning)
+		$(addprefix tests/,checks core data estimators plot report/test_report.py report/test_time_score.py simulation tuning)
 
 lint: $(READY) ## Check style (ruff) and types (mypy)
 	$(BIN)/python -m ruff check .
