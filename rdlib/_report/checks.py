@@ -39,10 +39,9 @@ class Jumps:
     def __init__(self, page: Page, found: Intervals) -> None:
         self._page, self._found, self._request = page, found, found.request
         self._design, self._width = found.request.design, found.best.bandwidth
-        self._is_robust = bool(found.corrected) and (found.request.kink or not found.is_coarse)
         self._plain = partial(found.request.conventional, bandwidth=self._width)
         self._kind, self._estimator = "conventional", cast(Any, self._plain)
-        if self._is_robust:
+        if found.corrected and (found.request.kink or not found.is_coarse):
             self._kind, self._estimator = "robust", found.request.robust
         elif found.choice != CONVENTIONAL:
             self._kind, self._estimator = "honest", self._honest
@@ -91,12 +90,8 @@ class Jumps:
     def _of_effect(self, name: Hashable) -> dict[Any, Any]:
         request = self._request
         row = {"column": str(name), "cautions": "", "problem": ""}
-        width = (
-            np.maximum(self._width, self._found.corrected.bandwidth)
-            if self._found.corrected
-            else self._width
-        )
-        width = check_bandwidth("bandwidth", width)
+        own = self._found.corrected or self._found.best  # an honest window may be very narrow
+        width = check_bandwidth("bandwidth", np.maximum(self._width, own.bandwidth))
         test = partial(composition_test, self._design, name, width, kernel=request.kernel)
         try:  # one order more corrects the bias
             p_value, rows = test(request.order + 1, deriv=int(request.kink))
@@ -157,9 +152,8 @@ class Jumps:
         page, done = self._page, tests[tests["problem"] == ""].set_index(label)
         if len(done):
             widths = ["bandwidth"]
-            widths += (
-                ["bandwidth_left", "bandwidth_right"] if done[widths].isna().any(axis=None) else []
-            )
+            if done["bandwidth"].isna().any():
+                widths += ["bandwidth_left", "bandwidth_right"]
             table = done.reindex(columns=["estimate", "std_error", "p_value", *widths, "n_obs"])
             caption, digits = f"{check}: {kind} tests", {"": -1, "p_value": 3}
             page.add(Listing(name, table.astype({"n_obs": int}), caption, digits))

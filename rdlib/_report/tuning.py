@@ -30,7 +30,7 @@ def vary_tuning(page: Page, found: Intervals) -> None:
         text, own = "The conventional interval, on a quarter of the range up to all:", None
         widths = list(np.linspace(0.25, 1, 16) * max(-x[0], x[-1]))
     _sweep(page, found, "bandwidth", text, own, bandwidths=widths, estimator=request.conventional)
-    if found.bounded and np.all(bound := found.results[found.bounded].bound or 0):
+    if found.bounded and np.ravel(bound := found.results[found.bounded].bound or 0)[0]:
         text = (
             f"The row “{found.bounded}”, at a thirtieth to three times its bound on the curvature:"
         )
