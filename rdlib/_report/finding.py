@@ -49,6 +49,11 @@ def state_finding(
         *(f"Warning. {each.check}: {each.detail}" for each in verdicts if each.is_warning),
         strong=True,
     )
+    if found.request.is_series and best.cautions and found.request.bandwidth is None:
+        page.say(
+            "With so few rows, the data choose the window poorly. Choose one with --bandwidth, "
+            "which may be inf, and judge the fit by the picture."
+        )
     page.say(f"{found.reason} {_tuning(found, places)}", _stages(found))
     page.say(_disagreement(found), _detectable(found, places))
     table = pd.DataFrame(
