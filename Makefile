@@ -15,7 +15,7 @@ all: $(READY) ## Run every notebook; write figures/, tables/ and build/index.htm
 test: $(READY) ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not slow"
 
-test-slow: $(READY) ## Run the rest: installs from PyPI, Dask and Spark, and most of the grading
+test-slow: $(READY) ## Run the rest: installs from PyPI, Dask and Spark, whole builds, and most of the grading
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m slow
 
 test-lowest: ## Test the library on the lowest versions that pyproject.toml allows (Python 3.11)

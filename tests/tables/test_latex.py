@@ -42,6 +42,7 @@ def test_any_character_compiles(tmp_path):
 
 
 @needs_pdflatex
+@pytest.mark.slow
 def test_tables_of_any_shape_fit_and_lose_no_cell(tmp_path):
     rng, exhibits, body = np.random.default_rng(0), rd.Exhibits("demo", tmp_path), ""
     words = ["Mean", "WAGE", "of", "log_household_consumption_per_adult_equivalent", "Δ≥5%", "[a]"]

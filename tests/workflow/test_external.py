@@ -50,6 +50,7 @@ def package(tmp_path, monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_a_download_is_checked_and_kept(package):
     for path in ("good", "missing"):  # the second run must not need the server
         root = package(path)

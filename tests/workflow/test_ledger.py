@@ -163,6 +163,7 @@ def test_a_damaged_ledger_names_the_place(tmp_path, text, message):
     ],
     ids=["one digit", "one explained digit", "a dropped panel", "a dropped figure"],
 )
+@pytest.mark.slow
 def test_the_real_build_fails_on(root, tmp_path, file, old, new, message, mismatches):
     for folder in ("notebooks", "data/published"):
         shutil.copytree(root / folder, tmp_path / folder)

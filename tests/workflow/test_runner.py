@@ -68,6 +68,7 @@ def test_an_awkward_folder_and_environment_give_the_same_bytes(finished, tmp_pat
     assert "<script" not in (root / "build/01_demo.html").read_text()
 
 
+@pytest.mark.slow
 def test_changed_parameters_go_to_a_folder_of_their_own(package):
     before = snapshot(package)
     for extra in ([], ["--out", "."]):
@@ -154,6 +155,7 @@ def test_notebooks_run_side_by_side_and_a_partial_run_keeps_other_verdicts(packa
     assert (package / "tables/replication.csv").read_bytes() == verdicts
 
 
+@pytest.mark.slow
 def test_the_settings_of_an_executed_notebook_are_its_defaults(tmp_path):
     write_notebook(tmp_path, "01_demo", "print(a, b)", parameters="a = 1\nb = 2")
     assert rdlib(tmp_path, "replicate", "-p", "a", 10, "-p", "b", 20, "--out", "x").returncode == 0
