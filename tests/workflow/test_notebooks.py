@@ -125,6 +125,7 @@ def own_file(tmp_path_factory):
         if each not in FILES
     ],
 )
+@pytest.mark.slow
 def test_each_parameter_changes_the_output(name, parameter, own_file):
     source = {"data_file": own_file} if name == "social_security" else {}
     changed = run(name, **source, **{parameter: CHANGES[name][parameter]})

@@ -174,6 +174,7 @@ def test_a_cell_that_displays_8000_things_keeps_them_all(tmp_path):
     assert len(executed["cells"][-1]["outputs"]) == 8000
 
 
+@pytest.mark.slow
 def test_a_file_that_nothing_rebuilds_is_an_error_but_is_kept(package):
     (package / "figures/by_hand.png").write_text("mine")
     result = rdlib(package, "replicate")
