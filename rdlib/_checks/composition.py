@@ -9,6 +9,7 @@ from rdlib._core.cells import SIDES
 from rdlib._core.design import Design, all_rows, window_of
 from rdlib._core.fit import fit
 from rdlib._core.jump import jump_of
+from rdlib._core.support import row_variances
 from rdlib._core.window import Bandwidth, Specification
 from rdlib._data.columns import Integers
 from rdlib._data.errors import RDError
@@ -44,7 +45,7 @@ def composition_test(
     if is_tied and follows_the_score(levels) and not is_allowed_for:
         raise RDError("Each score has only one of its levels, so their shares cannot be smooth.")
 
-    squares = (loadings / cells.mass) ** 2 * cells.squared_mass  # Σ a² over each line's rows
+    squares = row_variances(cells, loadings)
     one_row = squares @ (squares / cells.count) / squares.sum()
     is_small = np.bincount(levels, squares) < _FEWEST_ROWS * one_row
     levels = np.where(is_small[levels], -1, levels)

@@ -64,7 +64,7 @@ def support_of(jump: Jump, combination: Floats) -> Support:
 def plain_support(cells: Cells, loadings: Floats) -> Support:
     """For loadings that come from no `Fit`. Errors count as independent, and leverage as that of
     one parameter for each side."""
-    variances = _row_variances(cells, loadings)
+    variances = row_variances(cells, loadings)
     fourths, clusters = variances @ (variances * _heaviest_share(cells, of="squares")), None
     for labels in cells.clusters:
         by_cluster = np.bincount(labels.codes, variances)
@@ -73,7 +73,7 @@ def plain_support(cells: Cells, loadings: Floats) -> Support:
     return Support(units, min(2 / units, 1), 1.0, clusters)
 
 
-def _row_variances(cells: Cells, loadings: Floats) -> Floats:
+def row_variances(cells: Cells, loadings: Floats) -> Floats:
     """Σ a² over each line's rows."""
     if cells.weight is None and cells.repeats is None:
         return loadings**2
@@ -81,7 +81,7 @@ def _row_variances(cells: Cells, loadings: Floats) -> Floats:
 
 
 def _of_rows(jump: Jump) -> Support:
-    variances = [_row_variances(part.fit.cells, part.loadings) for part in jump.parts]
+    variances = [row_variances(part.fit.cells, part.loadings) for part in jump.parts]
     squares, fourths = sum(each.sum() for each in variances), 0.0
     for part, variance in zip(jump.parts, variances, strict=True):
         fourths += float(variance @ (variance * _heaviest_share(part.fit.cells, of="squares")))
@@ -110,7 +110,7 @@ def _of_clusters(jump: Jump, combination: Floats, way: int) -> Support:
     independent, added, counts = [], [], []
     for part in jump.parts:
         check_clusters(part.fit.cells)
-        independent.append(_row_variances(part.fit.cells, part.loadings).sum())
+        independent.append(row_variances(part.fit.cells, part.loadings).sum())
         added.append(_cluster_variances(part, combination, way))
         counts.append(count_groups(part.fit.cells.clusters[way].codes))
     variances = np.concatenate(added)
@@ -149,7 +149,7 @@ def _cluster_variances(part: Part, combination: Floats, way: int) -> Floats:
 
     loadings, totals, mass = map(by_side, (part.loadings, cells.mass * residual, cells.mass))
     own, own_mass = cells.squared_errors(residual, combination).sum(), cells.squared_mass.sum()
-    alone = by_side(_row_variances(part.fit.cells, part.loadings)).sum(axis=0)
+    alone = by_side(row_variances(part.fit.cells, part.loadings)).sum(axis=0)
     pairs, pairs_across = (mass**2).sum() - own_mass, mass[0] @ mass[1]
     if own == 0 or pairs <= 1e-9 * own_mass:
         return alone

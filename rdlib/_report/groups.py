@@ -31,12 +31,17 @@ def show_groups(page: Page, found: Intervals, by: Hashable | None) -> list[str]:
     design, column = _with_groups(design, cutoffs if by is None else by)
     page.heading(f"By {column}")
     estimators, failures = _estimators(found), list[str]()
-    design = _without_failing_groups(design, column, estimators[found.choice], failures)
-    groups = {
-        row: each
-        for row, estimator in estimators.items()
-        if (each := attempt(failures, f"“{row}” by group", by_group, design, column, estimator))
-    }
+    groups: dict[str, Groups] = {}
+    try:
+        groups[found.choice] = by_group(design, column, estimators[found.choice])
+    except RDError:
+        design = _without_failing_groups(design, column, estimators[found.choice], failures)
+    for row, estimator in estimators.items():
+        what = f"“{row}” by group"
+        if row not in groups and (
+            each := attempt(failures, what, by_group, design, column, estimator)
+        ):
+            groups[row] = each
     remarks = [f"That pools every value of {column}."]
     if found.choice in groups:
         results = {_label(level): each for level, each in groups[found.choice].items()}
