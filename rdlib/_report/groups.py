@@ -98,7 +98,10 @@ def _without_failing_groups(
 
 
 def _label(level: object) -> str:
-    return f"{level:.7g}" if isinstance(level, float) else str(level).removesuffix(" 00:00:00")
+    """The shortest text that gives the level back, so that no two levels share one."""
+    if isinstance(level, float) and float(np.float32(level)) == level and level % 1:
+        return str(np.float32(level))
+    return str(level).removesuffix(".0" if isinstance(level, float) else " 00:00:00")
 
 
 def _compare(

@@ -186,3 +186,16 @@ def test_people_by_rank_keep_the_checks_that_apply_to_people():
 def test_a_skewed_score_still_gets_a_density_test():
     rows = sample(n=2000).eval("x = exp(4 * x) - 1")
     assert rd.report(rd.Design(rows, "y", "x", 0)).density.method == "local-poly"
+
+
+@pytest.mark.parametrize(
+    ("levels", "labels"),
+    [
+        ([12345678.0, 12345679.0], ["12345678", "12345679"]),
+        (np.float32([0.1, 0.3]), ["0.1", "0.3"]),
+    ],
+)
+def test_groups_with_long_or_single_precision_codes_keep_their_own_rows(levels, labels):
+    rows = sample().assign(code=np.resize(np.float64(levels), 3000))
+    report = rd.report(rd.Design(rows, "y", "x", 0), by="code")
+    assert exhibit(report, "groups").frame.index.tolist() == labels
