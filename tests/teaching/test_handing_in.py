@@ -169,3 +169,9 @@ def test_work_in_a_test_or_a_given_line_counts_and_an_unused_edit_is_named(maste
     grades = grade(tmp_path, {})
     assert grades["points"].to_dict() == {"above": 5, "longer": 5, "edited": 3, "tie": 5}
     assert "was not used: `size = 2`" in grades.loc["edited", "note"]
+
+
+def test_one_students_two_ids_do_not_turn_everyones_folders_into_sections(master, tmp_path):
+    files = {f"ann/{typed}.ipynb": solved(master, typed) for typed in ("101", "110")}
+    files |= {"bob/a.ipynb": solved(master, "102"), "cy/a.ipynb": solved(master)}
+    assert grade(tmp_path, files).index.tolist() == ["ann", "bob", "cy"]

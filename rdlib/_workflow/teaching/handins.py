@@ -179,8 +179,9 @@ def _without_crowds(files: list[HandIn]) -> list[HandIn]:
     folders = {each.sender for each in files if each.is_in_own_folder}
     crowds -= {sender for (sender, _), typed in ids.items() if sender.casefold() in typed}
     own = [(sender, typed) for (sender, _), typed in ids.items() if sender in folders]
-    if any(len(typed) > 1 for _, typed in own) and not any(s.casefold() in t for s, t in own):
-        crowds |= folders  # no folder has its student's id, and one has two students
+    shared = {sender for sender, typed in own if len(typed) > 1}
+    if 2 * len(shared) >= len(folders) and not any(s.casefold() in t for s, t in own):
+        crowds |= folders  # no folder has its student's id, and half or more hold several students
     return [
         replace(each, sender="", known_id="", is_in_own_folder=False)
         if each.sender in crowds
